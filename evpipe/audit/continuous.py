@@ -95,7 +95,7 @@ def replay_continuous(problem: Problem, plans: Sequence[ContinuousPlan]) -> Cont
     ready_h = np.where(held_kwh >= enough_kwh, end_h, np.minimum(stays.departure_h, horizon_h))
     late_h = np.maximum(ready_h - np.maximum(stays.due_h, 0), 0) * (arrival_kwh < enough_kwh)
     shortfall_kwh = np.maximum(stays.required_kwh - held_kwh, 0)
-    cost += problem.terms.shortfall_per_kwh * shortfall_kwh.sum() + stays.lateness_per_hour @ late_h
+    cost += problem.shortfall_prices()[0] @ shortfall_kwh + stays.lateness_per_hour @ late_h
     return ContinuousReplay(sites, arrival_kwh, shortfall_kwh, late_h, float(cost), found)
 
 

@@ -29,12 +29,13 @@ def cost_parts(problem: Problem, schedule: Schedule, replayed: Replay) -> dict[s
     """The parts of the objective over the whole horizon."""
     stays, terms, hours = problem.stays, problem.terms, problem.horizon.step_hours
     grid_kw, short_kwh = replayed.grid_kw, replayed.shortfall_kwh
+    short_per_kwh, short_per_kwh2 = problem.shortfall_prices()
     charged_kwh = np.maximum(schedule.power_kw, 0) * hours
     discharged_kwh = np.maximum(-schedule.power_kw, 0) * hours
     below_reserve_kwh = 0 if terms.reserve_kwh is None else np.maximum(terms.reserve_kwh - replayed.energy_kwh, 0).sum()
     parts = {
         "bills": bills(problem, grid_kw).sum(),
-        "shortfall": terms.shortfall_per_kwh * short_kwh.sum() + terms.shortfall_per_kwh2 * (short_kwh**2).sum(),
+        "shortfall": short_per_kwh @ short_kwh + short_per_kwh2 @ short_kwh**2,
         "wear": (stays.wear_per_kwh[stays.slot_stay] * discharged_kwh).sum(),
         "fuel": fuel_costs(problem, schedule).sum(),
         "lateness": stays.lateness_per_hour @ late_hours(problem, replayed) if stays.lateness_per_hour.any() else 0,

@@ -19,7 +19,11 @@ BATTERIES = Kind(
         Column("soc_min", "fraction", "Charge at which discharging stops.", default=0.1),
         Column("soc_max", "fraction", "Charge at which charging stops.", default=1.0),
         Column("soc_start", "fraction", "Starting charge where no earlier plan gives one.", default=0.5),
-        Column("soc_end", "fraction", "Least charge at the end of the horizon; where it started the day if empty."),
+        Column(
+            "soc_end",
+            "fraction",
+            "Least charge at the end of the horizon; if empty, where it started the day or soc_start, if that is more.",
+        ),
         Column("taper_soc", "fraction", "Above this charge, the highest power falls linearly to zero at full."),
         Column("wear_per_kwh", "number", "Cost of each kWh given out.", "currency/kWh", default=0.0, at_least=0),
     ),

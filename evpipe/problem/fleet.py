@@ -13,6 +13,8 @@ from evpipe.problem.stays import Stays
 from evpipe.problem.terms import Terms
 
 SITE_SERIES = ("buy_per_kwh", "sell_per_kwh", "co2_kg_per_kwh", "load_kw", "pv_kw", "wind_kw")
+LEAST_CHARGE_EFFICIENCY = 0.7
+"""Any vehicle that keeps more than this of what it draws is worth a site's battery giving way to."""
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,17 @@ class Problem:
         sums = np.zeros(self.sites.load_kw.shape)
         np.add.at(sums, self.generators.site, np.broadcast_to(values, (len(self.generators), self.horizon.steps)))
         return sums
+
+    def shortfall_prices(self) -> tuple[Floats, Floats]:
+        """For each stay, the price of a missing kWh and of its square.
+
+        A site's battery pays less for a kWh than a driver would for what is left of it, so drivers come first. A square
+        would outgrow that, so the battery pays it only where there is no other price.
+        """
+        stays, terms = self.stays, self.terms
+        share = np.where(stays.is_storage, LEAST_CHARGE_EFFICIENCY * stays.discharge_efficiency, 1.0)
+        is_squared = ~stays.is_storage | (terms.shortfall_per_kwh == 0)
+        return terms.shortfall_per_kwh * share, terms.shortfall_per_kwh2 * share * is_squared
 
     def fleet_range_kw(self) -> tuple[Floats, Floats]:
         """The hard lowest and highest sum of grid power, which doing nothing always keeps."""

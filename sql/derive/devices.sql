@@ -18,7 +18,8 @@ WITH planned AS (
 )
 SELECT battery_id AS vehicle_id, s.site, now_soc IS NOT NULL AS is_carried,
        coalesce(now_soc, midnight_soc, soc_start) * battery_kwh AS arrival_kwh,
-       coalesce(soc_end, greatest(soc_min, least(soc_max, coalesce(midnight_soc, soc_start)))) * battery_kwh
+       -- Never below soc_start, or a battery that one day has drained would stay empty for good.
+       coalesce(soc_end, greatest(soc_min, least(soc_max, greatest(midnight_soc, soc_start)))) * battery_kwh
            AS required_kwh,
        battery_kwh, soc_min * battery_kwh AS min_kwh, soc_max * battery_kwh AS max_kwh,
        charge_kw, coalesce(discharge_kw, charge_kw) AS discharge_kw, charge_efficiency, discharge_efficiency,

@@ -43,6 +43,24 @@ def test_a_battery_carries_its_charge_to_the_next_day(fleet):
     assert (soc, power_kw) == approx((at_midnight, 0))
 
 
+@pytest.mark.parametrize(
+    ("method", "objective"), [("exact", ""), ("admm", ""), ("event", ""), ("exact", "shortfall_squared_per_kwh2 = 1")]
+)
+def test_a_battery_gives_way_to_a_driver_and_is_refilled_the_next_day(fleet, method, objective):
+    fleet.settings(f"[objective]\n{objective}")
+    fleet.write("sites", "site_id,import_limit_kw\nhome,0")
+    fleet.write("batteries", "battery_id,battery_kwh,charge_kw,discharge_efficiency,soc_min\nstore,40,10,0.8,0")
+    fleet.cars({"charge_efficiency": 0.8})
+    fleet.write("sessions", f"{SESSIONS}car,{DAY} 08:00,{DAY} 14:00,0.5,0.628,,")
+    fleet.prices(days=2, sell=0)
+    # The driver's 6.4 kWh are 8 at the plug and 10 of the battery's 20.
+    assert "battery store ends the horizon 10.0 kWh below" in fleet.run(method=method).text
+    assert fleet.kpi("shortfall")[0] == approx(0, abs=0.01)
+    fleet.write("sites", "site_id,import_limit_kw\nhome,5")
+    fleet.run("2026-06-11", method)
+    assert fleet.kpi("storage_at_day_end", "2026-06-11")[0] == approx(20, abs=0.01)
+
+
 def test_generators_run_when_cheaper_than_the_grid_and_wind_counts(fleet):
     fleet.write("generators", "generator_id,max_kw,min_kw,cost_per_kwh,co2_kg_per_kwh\ndiesel,10,8,0.4,0.7")
     fleet.write("load", f"start,power_kw\n{DAY} 00:00,0\n{DAY} 17:00,14\n{DAY} 18:00,9\n{DAY} 19:00,0")

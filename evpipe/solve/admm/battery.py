@@ -88,9 +88,7 @@ def plan_chain(chains: Chains, chain: int, scratch: Scratch) -> None:
             if leaves:
                 most_kwh = (stay.required_kwh - energies[head]) * stay.may_be_short
                 move.ramp_count, move.base_kwh, move.floor_kwh = 0, 0.0, stay.required_kwh
-                add_ramp(
-                    move, ramps, at, chains.shortfall_price, 2 * chains.shortfall_square_price * most_kwh, most_kwh
-                )
+                add_ramp(move, ramps, at, stay.shortfall_price, 2 * stay.shortfall_square_price * most_kwh, most_kwh)
                 move.ceiling_kwh = max(stay.required_kwh, energies[tail] * stay.may_have_surplus)
             else:
                 move.floor_kwh, move.ceiling_kwh = chains.slots[slot].floor_kwh, chains.slots[slot].ceiling_kwh
@@ -171,7 +169,7 @@ def dual_value(chains: Chains, chain: int, scratch: Scratch) -> float:
                 holding = min(holding, (move.value - later_value) * held_kwh + lacking)
             value = move.value - move.taper_price
             cost += holding - value * move.base_kwh - move.taper_price * stay.taper * stay.battery_kwh
-            square_price = chains.shortfall_square_price if leaves else 0.0
+            square_price = stay.shortfall_square_price if leaves else 0.0
             for ramp in range(move.ramp_count):
                 saving, used_kwh = max(value - ramps[at, ramp, START], 0.0), ramps[at, ramp, SIZE]
                 if square_price > 0:

@@ -29,6 +29,8 @@ STAY = np.dtype(
             "kept",
             "taper",  # a step stores at most this share of the room that it starts with; 1 is no taper
             "wear_per_kwh",
+            "shortfall_price",
+            "shortfall_square_price",
         )
     ]
 )
@@ -51,8 +53,6 @@ class Chains(NamedTuple):
     """For each chain, and one more."""
     stays: Records
     slots: Records
-    shortfall_price: float
-    shortfall_square_price: float
     reserve_price: float
     delay_price_per_step: float
 
@@ -66,6 +66,7 @@ def lay_out(problem: Problem, markups: Floats) -> Chains:
     rows["end_slot"] = stays.first_slot + stays.step_count
     rows["gain"], rows["loss"] = stays.charge_efficiency * hours, hours / stays.discharge_efficiency
     rows["per_gain"], rows["per_loss"] = 1 / rows["gain"], 1 / rows["loss"]
+    rows["shortfall_price"], rows["shortfall_square_price"] = np.array(problem.shortfall_prices()) / hours
     rows["kept"] = stays.retention(hours)
     step_kwh = rows["gain"] * stays.charge_kw
     tapers = (stays.taper_soc < 1) & (step_kwh > 0)
@@ -92,8 +93,6 @@ def lay_out(problem: Problem, markups: Floats) -> Chains:
         np.append(np.flatnonzero(~stays.follows), len(stays)),
         rows,
         slots,
-        terms.shortfall_per_kwh / hours,
-        terms.shortfall_per_kwh2 / hours,
         float(terms.reserve_per_kwh_hour if terms.reserve_kwh is not None else 0),
         terms.delay_per_kwh_hour * hours,
     )

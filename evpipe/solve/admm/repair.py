@@ -80,7 +80,7 @@ def _advance(chains: Chains, chain: int, state: Any, step: int) -> None:
             state.slot = slot if slot >= stay.first_slot else -1
             return
         short_kwh = max(stay.required_kwh - state.held_kwh, 0.0)
-        state.cost += (chains.shortfall_price + chains.shortfall_square_price * short_kwh) * short_kwh
+        state.cost += (stay.shortfall_price + stay.shortfall_square_price * short_kwh) * short_kwh
         state.held_kwh += short_kwh - stay.trip_kwh
         state.row += 1
 

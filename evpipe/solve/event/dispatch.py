@@ -119,7 +119,7 @@ def _battery(model: Model, stays: Stays, row: int, hours: Floats, problem: Probl
             filled = held + taper_width_kwh / charge[piece].ub * charge[piece]
             model.require("taper", filled <= float(stays.battery_kwh[row]))
     model.require("storage_end", held + lacking[0] >= float(stays.required_kwh[row]))
-    model.add_cost(lacking, problem.terms.shortfall_per_kwh)
+    model.add_cost(lacking, problem.shortfall_prices()[0][row])
     model.add_cost(discharge, stays.wear_per_kwh[row] * hours)
     for flow in (charge, discharge):
         model.prefer_less(flow, hours * (1 + np.cumsum(hours) / hours.sum()))

@@ -25,10 +25,10 @@ def add_terms(model: Model, problem: Problem, vehicles: Vehicles, connections: C
 def vehicle_costs(model: Model, problem: Problem, vehicles: Vehicles) -> None:
     """price · shortfall + squared price · shortfall² + wear · d Δt + delay price · hours since the start · c Δt."""
     stays, terms, hours = problem.stays, problem.terms, problem.horizon.step_hours
-    model.add_cost(vehicles.shortfall_kwh, terms.shortfall_per_kwh)
-    if terms.shortfall_per_kwh2:
-        for shortfall in vehicles.shortfall_kwh.values():
-            model.add_square_cost(shortfall, terms.shortfall_per_kwh2, smallest=0.001)
+    short_per_kwh, short_per_kwh2 = problem.shortfall_prices()
+    model.add_cost(vehicles.shortfall_kwh, short_per_kwh)
+    for row in np.flatnonzero(short_per_kwh2).tolist():
+        model.add_square_cost(vehicles.shortfall_kwh[row], float(short_per_kwh2[row]), smallest=0.001)
     model.add_cost(vehicles.discharge_kw, stays.wear_per_kwh[stays.slot_stay[list(vehicles.discharge_kw)]] * hours)
     model.add_cost(vehicles.charge_kw, terms.delay_per_kwh_hour * stays.slot_step[list(vehicles.charge_kw)] * hours**2)
 
