@@ -47,6 +47,16 @@ class Profiles:
         falling_h = -np.expm1(-decay * np.maximum(times_h - knee_h, 0)) / decay
         return self.plan.services.initial_kw[:, None] * (np.minimum(times_h, knee_h) - start_h + falling_h)
 
+    @property
+    def drawn_kwh(self) -> Floats:
+        return self.energy_kwh(self.plan.edges_h[-1:])[:, 0]
+
+    @property
+    def drawn_before_kwh(self) -> Floats:
+        """What the earlier services of each one's stay have drawn."""
+        start_h = self.plan.services.start_h
+        return ((self.rows[:, None] == self.rows) & (start_h < start_h[:, None])) @ self.drawn_kwh
+
 
 @dataclass(frozen=True)
 class SiteReplay:
@@ -78,8 +88,8 @@ def replay_continuous(problem: Problem, plans: Sequence[ContinuousPlan]) -> Cont
     end_h, gained_kwh = np.zeros((2, len(stays)))
     for replayed in sites:
         plan, rows = replayed.profiles.plan, replayed.profiles.rows
-        end_h[rows] = plan.services.end_h
-        gained_kwh[rows] = replayed.profiles.energy_kwh(plan.edges_h[-1:])[:, 0] * stays.charge_efficiency[rows]
+        np.maximum.at(end_h, rows, plan.services.end_h)
+        np.add.at(gained_kwh, rows, replayed.profiles.drawn_kwh * stays.charge_efficiency[rows])
         is_battery = stays.is_storage & (stays.site == replayed.site)
         gained_kwh[is_battery] = replayed.storage_kwh[:, -1] - replayed.storage_kwh[:, 0]
     arrival_kwh = stays.arrival_kwh.copy()
@@ -132,7 +142,11 @@ def _service_limits(
 ) -> Iterator[tuple[str, Bools]]:
     rows, plan, sites = replayed.profiles.rows, replayed.profiles.plan, problem.sites
     cars, services, site = take_rows(problem.stays, rows), plan.services, replayed.site
-    yield "a vehicle has two services, or a battery has one", (np.bincount(rows)[rows] > 1) | cars.is_storage
+    yield "a battery has a service", cars.is_storage
+    order = np.lexsort((services.start_h, rows))
+    paused_h = (services.start_h[order][1:] - services.end_h[order][:-1])[np.diff(rows[order]) == 0]
+    yield "a vehicle has two services at once", paused_h < -TIME_TOLERANCE_H
+    yield "a charge pauses", np.full(len(paused_h), problem.terms.cost_per_pause is None)
     yield (
         "a service's times are out of order",
         (services.knee_h < services.start_h) | (services.end_h < services.knee_h),
@@ -142,9 +156,8 @@ def _service_limits(
     yield "a vehicle charges past its highest charge", held_kwh[rows] > cars.max_kwh + TOLERANCE
     yield "a vehicle charges above its highest power", services.initial_kw > cars.charge_kw + TOLERANCE
     # From the knee on, the power falls just as fast as the taper does.
-    at_knee_kwh = arrival_kwh[rows] + cars.charge_efficiency * services.initial_kw * (
-        services.knee_h - services.start_h
-    )
+    to_knee_kwh = replayed.profiles.drawn_before_kwh + services.initial_kw * (services.knee_h - services.start_h)
+    at_knee_kwh = arrival_kwh[rows] + cars.charge_efficiency * to_knee_kwh
     yield "a vehicle charges faster than its taper allows", _above_taper(cars, services.initial_kw, at_knee_kwh)
     final_kw = services.initial_kw * np.exp(
         -replayed.profiles.decay_per_h * (services.end_h - replayed.profiles.knee_h)
@@ -152,7 +165,8 @@ def _service_limits(
     yield "a vehicle charges below its lowest power", final_kw < cars.min_charge_kw - TOLERANCE
     yield "a service has no socket", (services.socket < 1) | (services.socket > sites.sockets[site])
     order = np.lexsort((services.start_h, services.socket))
-    idle_h = (services.start_h[order][1:] - services.end_h[order][:-1])[np.diff(services.socket[order]) == 0]
+    is_handover = (np.diff(services.socket[order]) == 0) & (np.diff(rows[order]) != 0)
+    idle_h = (services.start_h[order][1:] - services.end_h[order][:-1])[is_handover]
     yield "a socket is not idle for long enough between two vehicles", idle_h < sites.idle_h[site] - TIME_TOLERANCE_H
 
 
@@ -188,7 +202,7 @@ def _above_taper(stays: Stays, power_kw: Floats, held_kwh: Floats) -> Bools:
 
 
 def _running_cost(problem: Problem, replayed: SiteReplay) -> float:
-    """The bill, overload, fuel and wear."""
+    """The bill, overload, fuel, wear, and the sockets' occupancy."""
     sites, terms, site, plan = problem.sites, problem.terms, replayed.site, replayed.profiles.plan
     step, hours = steps_of(problem, plan), np.diff(plan.edges_h)
     net_kwh = replayed.steady_kw * hours + np.diff(replayed.profiles.energy_kwh(plan.edges_h).sum(axis=0))
@@ -200,6 +214,8 @@ def _running_cost(problem: Problem, replayed: SiteReplay) -> float:
     if np.isfinite(limit_kw := sites.export_limit_kw[site]):
         cost += terms.overload_per_kwh * (_energy_above_kwh(replayed, -limit_kw) - net_kwh - limit_kw * hours).sum()
     cost += problem.generators.cost_per_kwh[problem.generators.site == site] @ plan.generated_kw @ hours
+    cost += terms.occupancy_per_hour * (plan.services.end_h - plan.services.start_h).sum()
+    cost += (terms.cost_per_pause or 0) * (len(plan.services.stay) - len(set(plan.services.stay)))
     return float(cost + batteries_of(problem, site).wear_per_kwh @ np.maximum(-plan.storage_kw, 0) @ hours)
 
 

@@ -7,7 +7,10 @@ from evpipe.problem.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Services:
-    """One row for each stay that charges: with no pause, at `initial_kw` and then, from `knee_h`, along its taper."""
+    """One row for each unbroken span of charging: at `initial_kw` and then, from `knee_h`, along the taper.
+
+    A stay that pauses has several, one after the other.
+    """
 
     stay: Ints
     """Counted among the site's own stays, so that it holds in any part of the problem."""

@@ -71,6 +71,9 @@ class Terms:
     """Hard lowest and highest sum of the sites' grid power in each step. Where the sites' own load and PV are beyond
     it, the limit gives way to them."""
     peaks: tuple[PeakCost, ...] = ()
+    occupancy_per_hour: float = 0.0
+    cost_per_pause: float | None = None
+    """These two price only plans in continuous time. None forbids them to pause a charge."""
 
     @property
     def couples_sites(self) -> bool:

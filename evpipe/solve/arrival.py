@@ -109,16 +109,21 @@ def _with_generators(
 
 def needed_kwh(stays: Stays, hours: float, reserve_kwh: Floats | None = None) -> Floats:
     """Enough for this departure and for later ones that leave too little time, and what the chain must end with."""
-    least_kwh = stays.required_kwh.copy()
+    ending_kwh = np.bincount(stays.chain, stays.required_kwh * (stays.purpose == "end of horizon"))
+    return np.minimum(np.maximum(least_kwh(stays, hours, reserve_kwh), ending_kwh[stays.chain]), stays.max_kwh)
+
+
+def least_kwh(stays: Stays, hours: float, reserve_kwh: Floats | None = None) -> Floats:
+    """What each stay must leave with if the later ones of its chain charge at their highest power."""
+    leaving_kwh = stays.required_kwh.copy()
     if reserve_kwh is not None:
-        np.maximum.at(least_kwh, stays.slot_stay, reserve_kwh)
+        np.maximum.at(leaving_kwh, stays.slot_stay, reserve_kwh)
     gain_kwh = stays.step_count * hours * stays.charge_kw * stays.charge_efficiency
     for position in range(stays.position.max(initial=0), 0, -1):
         rows = np.flatnonzero(stays.position == position)
-        on_arrival_kwh = np.minimum(least_kwh[rows], stays.max_kwh[rows]) - gain_kwh[rows]
-        least_kwh[rows - 1] = np.maximum(least_kwh[rows - 1], on_arrival_kwh + stays.trip_kwh[rows - 1])
-    ending_kwh = np.bincount(stays.chain, stays.required_kwh * (stays.purpose == "end of horizon"))
-    return np.minimum(np.maximum(least_kwh, ending_kwh[stays.chain]), stays.max_kwh)
+        on_arrival_kwh = np.minimum(leaving_kwh[rows], stays.max_kwh[rows]) - gain_kwh[rows]
+        leaving_kwh[rows - 1] = np.maximum(leaving_kwh[rows - 1], on_arrival_kwh + stays.trip_kwh[rows - 1])
+    return leaving_kwh
 
 
 def _bring_back(stays: Stays, held_kwh: Floats, returning: Ints) -> None:

@@ -27,6 +27,10 @@ class SolveOptions:
     def for_share(self, share: float) -> "SolveOptions":
         return replace(self, share=self.share * share)
 
+    def for_side_solve(self) -> "SolveOptions":
+        """For a solve that serves a heuristic. It must end with a solution, and proving the last percent is wasted."""
+        return replace(self, gap=max(self.gap, 0.01), started_epoch_s=time.time(), time_limit_seconds=60)
+
     def tolerance(self, objective: float) -> float:
         """How far above its bound this part's objective may end."""
         return self.gap * max(abs(objective), self.share)

@@ -16,8 +16,13 @@ ORDER = 70
 
 def run(day: Derivation) -> None:
     day.run_sql("sites")
-    objective = day.settings.get(Objective)
-    terms = Terms(shortfall_per_kwh=objective.shortfall_per_kwh, overload_per_kwh=objective.overload_per_kwh)
+    objective, event = day.settings.get(Objective), day.settings.get(Event)
+    terms = Terms(
+        shortfall_per_kwh=objective.shortfall_per_kwh,
+        overload_per_kwh=objective.overload_per_kwh,
+        occupancy_per_hour=event.occupancy_per_hour,
+        cost_per_pause=event.cost_per_pause if event.pauses else None,
+    )
     day.problem = Problem(day.horizon, _sites(day), _stays(day), terms)
 
 

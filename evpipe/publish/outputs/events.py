@@ -29,15 +29,12 @@ def write(run: Run, plan: Plan) -> None:
     store_kpis(run, [(name, round(value, 6), None, currency) for name, value in figures.items()])
     if (problem.stays.discharge_kw * ~problem.stays.is_storage).any():
         store_notices(run, [Notice("info", "event method", "the event method never lets a vehicle feed back", None)])
-    if problem.terms.reserve_kwh is not None:
-        message = "the event method may charge late, leaving no reserve for unbooked trips; `--method exact` keeps it"
-        store_notices(run, [Notice("warning", "event method", message, None)])
 
 
 def _services(problem: Problem, replayed: ContinuousReplay, site: SiteReplay) -> pa.Table:
     plan, rows, horizon = site.profiles.plan, site.profiles.rows, problem.horizon
     services = plan.services
-    knees = instants(horizon, services.knee_h)
+    knees, is_last = instants(horizon, services.knee_h), np.diff(rows, append=-1) != 0
     columns = {
         "site_id": pa.array([plan.site_id] * len(rows), pa.string()),
         "socket": services.socket,
@@ -47,10 +44,10 @@ def _services(problem: Problem, replayed: ContinuousReplay, site: SiteReplay) ->
         "taper_start": pa.array(knees.to_pylist(), knees.type, mask=services.knee_h >= services.end_h),
         "end": instants(horizon, services.end_h),
         "initial_kw": tidy(services.initial_kw),
-        "energy_kwh": tidy(site.profiles.energy_kwh(plan.edges_h[-1:])[:, 0]),
+        "energy_kwh": tidy(site.profiles.drawn_kwh),
         "shortest_hours": tidy(services.shortest_h),
-        "late_hours": tidy(replayed.late_h[rows]),
-        "missing_kwh": replayed.shortfall_kwh[rows].round(6),
+        "late_hours": tidy(replayed.late_h[rows] * is_last),
+        "missing_kwh": replayed.shortfall_kwh[rows].round(6) * is_last,
     }
     return pa.table(columns)
 
@@ -79,8 +76,8 @@ def _power(problem: Problem, replayed: ContinuousReplay, site: SiteReplay) -> It
     yield rows("grid", "grid", steady(site.steady_kw) + flows.sum(axis=1))
     net_load_kw = site.steady_kw - plan.storage_kw.sum(axis=0) + plan.generated_kw.sum(axis=0)
     yield rows("net load", "net load", steady(net_load_kw))
-    for service, row in enumerate(profiles.rows):
-        held_kwh = replayed.arrival_kwh[row] + stays.charge_efficiency[row] * drawn_kwh[service, 1:]
+    for service, (row, before_kwh) in enumerate(zip(profiles.rows, profiles.drawn_before_kwh)):
+        held_kwh = replayed.arrival_kwh[row] + stays.charge_efficiency[row] * (before_kwh + drawn_kwh[service, 1:])
         yield rows("vehicle", stays.vehicle_id[row], flows[:, service], held_kwh / stays.battery_kwh[row])
     batteries = batteries_of(problem, site.site)
     for name, power_kw, soc in zip(

@@ -7,6 +7,7 @@ import numpy as np
 from evpipe.problem import Floats, Problem
 from evpipe.solve.exact import build_model, read_schedule
 from evpipe.solve.exact.highs import LinearProgramme
+from evpipe.solve.exact.model import PYOMO_LOCK
 
 
 def bound_in_steps(problem: Problem) -> float:
@@ -41,6 +42,11 @@ def relax(problem: Problem) -> tuple[Floats, float]:
         ),
     )
     model, vehicles, connections = build_model(loose)
+    # A kWh holds a socket for least time at the highest power.
+    stay = loose.stays.slot_stay[list(vehicles.charge_kw)]
+    hours_per_kw = horizon.step_hours * ~stays.is_storage[stay] / stays.charge_kw[stay]
+    with PYOMO_LOCK:
+        model.add_cost(vehicles.charge_kw, problem.terms.occupancy_per_hour * hours_per_kw)
     programme = LinearProgramme(model.compile())
     values, bound = programme.solve(programme.matrix.lower, programme.matrix.upper, np.inf)
     power_kw = read_schedule(loose, model, vehicles, connections, values).power_kw

@@ -12,7 +12,7 @@ from pyomo.core import quicksum
 
 from evpipe.errors import EvpipeError
 from evpipe.problem import Floats, Problem, Stays
-from evpipe.solve.event.jobs import HOUR_S
+from evpipe.solve.event.services import HOUR_S
 from evpipe.solve.exact.model import PYOMO_LOCK, Model, Variables
 from evpipe.solve.exact.rules import NotBoth
 from evpipe.solve.exact.search import find_solution
@@ -86,6 +86,11 @@ def dispatch(
         np.sum([model.read(excess, values, count) for excess in excesses], axis=0),
         model.true_cost(values),
     )
+
+
+def limit_price(problem: Problem) -> float:
+    """A price for excess that nothing else can outweigh."""
+    return 100 * max(problem.terms.shortfall_per_kwh, problem.terms.overload_per_kwh, 1)
 
 
 def _beyond(model: Model, grid: list[Any], sign: int, most_kw: Floats, level_kw: Floats, price: Floats) -> Variables:

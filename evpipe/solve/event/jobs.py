@@ -1,60 +1,86 @@
-"""Stays as jobs that wait for a socket. Times are whole seconds from the horizon's start, so they compare exactly."""
+"""Stays as jobs that wait for a socket, and what a service costs a job beside its energy."""
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from evpipe.problem import Floats, Problem
 from evpipe.problem.stays import NEARLY_FULL_KWH, READY_TOLERANCE_KWH
-from evpipe.solve.arrival import needed_kwh
+from evpipe.solve.arrival import least_kwh, needed_kwh
 from evpipe.solve.event.curve import Curve
+from evpipe.solve.event.services import HOUR_S, Service, charged_h
+from evpipe.solve.exact.sockets import fastest_gains_kwh
 
-HOUR_S = 3600
+SPARE_SHARE = 0.5
+"""Of the shortfall's price: what it costs to go without energy that no departure depends on yet."""
 
 
 @dataclass(frozen=True)
 class Job:
+    """Its energies, and their prices, are at the plug."""
+
     row: int
     """Its stay."""
     curve: Curve
     release_s: int
     deadline_s: int
     due_s: float
-    lateness_per_hour: float
-    shortfall_per_kwh: float
-    """For a kWh at the plug."""
     min_kw: float
+    spare_kwh: float
+    """The part of its request that is for the reserve, or that a later stay could take."""
+    shortfall_per_kwh: float
+    lateness_per_hour: float
+    occupancy_per_hour: float
+    cost_per_pause: float
+    reserve_s: Floats
+    reserve_kwh: Floats
+    """What it should have drawn by each of those times."""
+    reserve_per_kwh: float
+    first_step: int
+    step_gains_kwh: Floats
+    """What it draws in each of its whole steps if it has them all and hurries."""
 
-    @property
+    @cached_property
     def shortest_s(self) -> int:
         return math.ceil(self.curve.shortest_h * HOUR_S)
 
+    def ending_cost(self, end_s: Floats | float, drawn_kwh: Floats | float) -> Floats:
+        """Shortfall and tardiness, (5.41). A vehicle that leaves short is late until its deadline."""
+        lacking_kwh = self.curve.wanted_kwh - drawn_kwh
+        late_s = np.maximum(np.where(np.greater(lacking_kwh, 1e-5), self.deadline_s, end_s) - self.due_s, 0)
+        priced_kwh = lacking_kwh - (1 - SPARE_SHARE) * np.minimum(lacking_kwh, self.spare_kwh)
+        return self.shortfall_per_kwh * priced_kwh + self.lateness_per_hour * late_s / HOUR_S
 
-class Service(NamedTuple):
-    start_s: int
-    end_s: int
-    initial_kw: float
+    def costs(self, spans_s: Floats, initial_kw: Floats) -> Floats:
+        """All but the energy's cost, for each of some ways to serve it. `spans_s` is [way, span, 2], in order."""
+        starts_s, ends_s = spans_s[..., 0], spans_s[..., 1]
+        hours, is_used = (ends_s - starts_s).sum(axis=1) / HOUR_S, ends_s > starts_s
+        cost = self.ending_cost((ends_s * is_used).max(axis=1), self.curve.energy_kwh(initial_kw, hours))
+        touches = is_used[:, 1:] & is_used[:, :-1] & (starts_s[:, 1:] == ends_s[:, :-1])
+        pauses = np.maximum(is_used.sum(axis=1) - touches.sum(axis=1) - 1, 0)
+        cost += self.occupancy_per_hour * hours + self.cost_per_pause * pauses
+        if len(self.reserve_s):
+            drawn_kwh = self.curve.energy_kwh(initial_kw[:, None], charged_h(spans_s, self.reserve_s))
+            cost += self.reserve_per_kwh * np.maximum(self.reserve_kwh - drawn_kwh, 0).sum(axis=1)
+        return cost
 
-    def load_kw(self, curve: Curve, edges_s: Floats) -> Floats:
-        """[3, piece]: its mean, highest and lowest power between the edges."""
-        hours = (np.clip(edges_s, self.start_s, self.end_s) - self.start_s) / HOUR_S
-        power_kw = curve.power_kw(self.initial_kw, hours)
-        mean_kw = np.diff(curve.energy_kwh(self.initial_kw, hours)) * HOUR_S / np.diff(edges_s)
-        covers = (edges_s[:-1] >= self.start_s) & (edges_s[1:] <= self.end_s)
-        return np.array([mean_kw, power_kw[:-1] * (np.diff(hours) > 0), power_kw[1:] * covers])
+    def cost(self, service: Service | None) -> float:
+        spans, initial_kw = service or (((0, 0),), 0.0)
+        return float(self.costs(np.array([spans], float), np.array([initial_kw]))[0])
 
 
-Timetable = dict[int, Service]
-"""By the job's stay. A job that gets nothing is left out."""
+def jobs_of(problem: Problem, most_kwh: dict[int, float] | None = None) -> list[Job]:
+    """In order of arrival. Each asks for what charging on arrival would give it.
 
-
-def jobs_of(problem: Problem) -> list[Job]:
-    """In order of arrival. Each asks for what charging on arrival would give it."""
+    `most_kwh` is what some stays are known to get. They ask for no more than that or their own departure needs, and
+    the next stays of their vehicles ask for the rest.
+    """
     stays, horizon = problem.stays, problem.horizon
-    target_kwh = needed_kwh(stays, horizon.step_hours, problem.terms.reserve_kwh)
-    target_kwh = np.maximum(target_kwh, stays.ready_kwh * (stays.lateness_per_hour > 0))
+    due_kwh = stays.ready_kwh * (stays.lateness_per_hour > 0)
+    essential_kwh = least_kwh(stays, horizon.step_hours)
+    target_kwh = np.maximum(needed_kwh(stays, horizon.step_hours, problem.terms.reserve_kwh), due_kwh)
     # The taper never fills a battery, and it ends a charge where it falls below the lowest power.
     taper_width_kwh = (1 - stays.taper_soc) * stays.battery_kwh
     unreachable_kwh = taper_width_kwh * stays.min_charge_kw / np.maximum(stays.charge_kw, 1e-9)
@@ -66,50 +92,42 @@ def jobs_of(problem: Problem) -> list[Job]:
             held_kwh = max(held_kwh, stays.required_kwh[row - 1]) - stays.trip_kwh[row - 1]
         else:
             held_kwh = stays.arrival_kwh[row]
-        release_s = math.ceil(max(stays.arrival_h[row], 0) * HOUR_S - 1e-6)
-        deadline_s = min(math.floor(stays.departure_h[row] * HOUR_S + 1e-6), horizon.steps * horizon.step_minutes * 60)
-        if target_kwh[row] - held_kwh < READY_TOLERANCE_KWH or deadline_s <= release_s or stays.charge_kw[row] <= 0:
-            continue
         efficiency = stays.charge_efficiency[row]
-        curve = Curve.of(
-            stays.battery_kwh[row], held_kwh, target_kwh[row], stays.charge_kw[row], efficiency, stays.taper_soc[row]
-        )
-        prices = stays.lateness_per_hour[row], problem.terms.shortfall_per_kwh * efficiency
-        due_s = max(stays.due_h[row], 0) * HOUR_S
-        jobs.append(Job(row, curve, release_s, deadline_s, due_s, *prices, stays.min_charge_kw[row]))
-        most_kwh = curve.energy_kwh(curve.highest_kw, (deadline_s - release_s) / HOUR_S)
-        held_kwh += min(most_kwh, curve.wanted_kwh) * efficiency
+        if most_kwh and row in most_kwh:
+            target_kwh[row] = min(target_kwh[row], max(held_kwh + most_kwh[row] * efficiency, stays.required_kwh[row]))
+        if target_kwh[row] - held_kwh < READY_TOLERANCE_KWH or stays.charge_kw[row] <= 0:
+            continue
+        job = _job(problem, row, held_kwh, target_kwh[row], essential_kwh[row])
+        if job.deadline_s > job.release_s:
+            jobs.append(job)
+            fastest_kwh = job.curve.energy_kwh(job.curve.highest_kw, (job.deadline_s - job.release_s) / HOUR_S)
+            held_kwh += min(fastest_kwh, job.curve.wanted_kwh) * efficiency
     return sorted(jobs, key=lambda job: (job.release_s, min(job.due_s, job.deadline_s)))
 
 
-def lanes_of(jobs: list[Job], sockets: float, idle_s: int) -> list[list[Job]]:
-    """The jobs that take turns at each socket. Where no job ever waits for one, each has a lane of its own.
-
-    Otherwise each joins the lane that frees first if all charge at their highest power from the earliest time.
-    """
-    ends_s = np.sort([job.deadline_s + idle_s for job in jobs])
-    gone = np.searchsorted(ends_s, [job.release_s for job in jobs], side="right")
-    if (np.arange(len(jobs)) - gone < sockets).all():
-        return [[job] for job in jobs]
-    lanes: list[list[Job]] = [[] for _ in range(int(sockets))]
-    free_s, left_s = np.zeros(len(lanes)), np.zeros(len(lanes))
-    for job in jobs if lanes else []:
-        # Of those that are free, the one whose vehicles leave first restricts them least.
-        lane = np.lexsort((left_s, np.maximum(free_s, job.release_s)))[0]
-        lanes[lane].append(job)
-        if (start_s := max(free_s[lane], job.release_s)) < job.deadline_s:
-            free_s[lane] = min(start_s + job.shortest_s, job.deadline_s) + idle_s
-        left_s[lane] = max(left_s[lane], job.deadline_s)
-    return [lane for lane in lanes if lane]
-
-
-def sockets_of(lanes: list[list[Job]], timetable: Timetable, idle_s: int) -> dict[int, int]:
-    """Each service's socket, from 1. Lanes that never overlap in time share one."""
-    served = [rows for lane in lanes if (rows := [job.row for job in lane if job.row in timetable])]
-    free_s: list[int] = []
-    sockets: dict[int, int] = {}
-    for rows in sorted(served, key=lambda rows: timetable[rows[0]].start_s):
-        number = next((n for n, time_s in enumerate(free_s) if time_s <= timetable[rows[0]].start_s), len(free_s))
-        free_s[number : number + 1] = [timetable[rows[-1]].end_s + idle_s]
-        sockets |= dict.fromkeys(rows, number + 1)
-    return sockets
+def _job(problem: Problem, row: int, held_kwh: float, target_kwh: float, essential_kwh: float) -> Job:
+    stays, terms, horizon = problem.stays, problem.terms, problem.horizon
+    efficiency, battery_kwh, step_s = stays.charge_efficiency[row], stays.battery_kwh[row], horizon.step_minutes * 60
+    curve = Curve.of(battery_kwh, held_kwh, target_kwh, stays.charge_kw[row], efficiency, stays.taper_soc[row])
+    slots = stays.slots_of(np.array([row]))
+    lacking_kwh = np.zeros(len(slots)) if terms.reserve_kwh is None else terms.reserve_kwh[slots] - held_kwh
+    taper_width_kwh = (1 - stays.taper_soc[row]) * battery_kwh / efficiency
+    full_kwh = stays.charge_kw[row] * horizon.step_hours
+    return Job(
+        row,
+        curve,
+        release_s=math.ceil(max(stays.arrival_h[row], 0) * HOUR_S - 1e-6),
+        deadline_s=min(math.floor(stays.departure_h[row] * HOUR_S + 1e-6), horizon.steps * step_s),
+        due_s=max(stays.due_h[row], 0) * HOUR_S,
+        min_kw=stays.min_charge_kw[row],
+        spare_kwh=max(target_kwh - max(essential_kwh, held_kwh), 0) / efficiency,
+        shortfall_per_kwh=terms.shortfall_per_kwh * efficiency,
+        lateness_per_hour=stays.lateness_per_hour[row],
+        occupancy_per_hour=terms.occupancy_per_hour,
+        cost_per_pause=terms.cost_per_pause or 0.0,
+        reserve_s=(stays.slot_step[slots] + 1.0)[lacking_kwh > 0] * step_s,
+        reserve_kwh=lacking_kwh[lacking_kwh > 0] / efficiency,
+        reserve_per_kwh=terms.reserve_per_kwh_hour * horizon.step_hours * efficiency,
+        first_step=int(stays.first_step[row]),
+        step_gains_kwh=fastest_gains_kwh(curve.wanted_kwh, full_kwh, curve.room_kwh, taper_width_kwh, len(slots)),
+    )

@@ -1,9 +1,12 @@
 """What it costs a site to serve one more vehicle, with the others and the batteries as they are."""
 
+from copy import copy
+
 import numpy as np
 
-from evpipe.problem import Floats, Problem
-from evpipe.solve.event.jobs import HOUR_S, Job, Service
+from evpipe.problem import Floats, Ints, Problem
+from evpipe.solve.event.jobs import Job
+from evpipe.solve.event.services import HOUR_S, Service, charged_h
 
 UNLIMITED_KW = 1e6
 
@@ -14,7 +17,8 @@ class Supply:
     def __init__(self, problem: Problem, cells_per_step: int) -> None:
         sites, generators, horizon = problem.sites, problem.generators, problem.horizon
         self.step = np.repeat(np.arange(horizon.steps), cells_per_step)
-        self.edges_s = np.round(np.arange(len(self.step) + 1) * horizon.step_minutes * 60 / cells_per_step)
+        self.step_s = horizon.step_minutes * 60
+        self.edges_s = np.round(np.arange(len(self.step) + 1) * self.step_s / cells_per_step)
         self.own_kw, self.station_limit_kw = sites.own_kw[0, self.step], sites.station_limit_kw[0]
         lowest_kw, highest_kw = (np.clip(kw[0, self.step], -UNLIMITED_KW, UNLIMITED_KW) for kw in sites.grid_range_kw())
         self.most_kw = highest_kw + generators.max_kw.sum()
@@ -39,6 +43,11 @@ class Supply:
         self.toll_per_kwh = np.zeros(len(self.step))
         """Grows where vehicles keep asking for more than there is, so that those that can will go elsewhere."""
 
+    def without_vehicles(self) -> "Supply":
+        empty = copy(self)
+        empty.vehicles_kw = np.zeros_like(self.vehicles_kw)
+        return empty
+
     def add(self, job: Job, service: Service | None, sign: int = 1) -> None:
         if service is not None:
             self.vehicles_kw += sign * service.load_kw(job.curve, self.edges_s)
@@ -48,18 +57,25 @@ class Supply:
         site_kw = self.most_kw[cells] - self.own_kw[cells] - self.storage_kw[cells]
         return np.minimum(site_kw, self.station_limit_kw) - self.vehicles_kw[1, cells]
 
-    def price(self, job: Job, start_s: Floats, end_s: Floats, excess_per_kwh: float | None) -> tuple[Floats, Floats]:
-        """The cost and the initial power of each of these ways to serve a job.
+    def least_room_kw(self, spans_s: Floats) -> Floats:
+        """The same for each of some spans, [span, 2]."""
+        first, end = (
+            np.searchsorted(self.edges_s, spans_s[:, 0], "right") - 1,
+            np.searchsorted(self.edges_s, spans_s[:, 1]),
+        )
+        return np.minimum.reduceat(np.append(self.room_kw(), 0), np.column_stack([first, end]).ravel())[::2]
+
+    def price(self, job: Job, spans_s: Floats, excess_per_kwh: float | None) -> tuple[Floats, Floats]:
+        """The cost and the initial power of each of some ways to serve a job. `spans_s` is [way, span, 2].
 
         Power beyond the room is priced at `excess_per_kwh`. If that is None, it is turned down instead.
         """
-        first = int(np.searchsorted(self.edges_s, start_s.min(), side="right")) - 1
-        cells = slice(first, int(np.searchsorted(self.edges_s, end_s.max())))
-        edges_s, curve = self.edges_s[first : cells.stop + 1], job.curve
-        hours = (np.clip(edges_s, start_s[:, None], end_s[:, None]) - start_s[:, None]) / HOUR_S
+        first = int(np.searchsorted(self.edges_s, spans_s.min(), side="right")) - 1
+        cells = slice(first, int(np.searchsorted(self.edges_s, spans_s.max())))
+        hours, curve = charged_h(spans_s, self.edges_s[first : cells.stop + 1]), job.curve
         active_h, room_kw = np.diff(hours), np.maximum(self.room_kw(cells), 0)
         initial_kw = curve.initial_kw(hours[:, -1:])
-        cost = np.zeros(len(start_s))
+        cost = np.zeros(len(spans_s))
         if room_kw.min() < curve.highest_kw:
             excess_kwh = (np.maximum(curve.power_kw(initial_kw, hours[:, :-1]) - room_kw - 1e-9, 0) * active_h).sum(1)
             if excess_per_kwh is None:
@@ -67,16 +83,26 @@ class Supply:
                 initial_kw = np.where(excess_kwh[:, None] > 0, least_room_kw, initial_kw)
             else:
                 cost += excess_per_kwh * excess_kwh
-        energy_kwh = np.diff(curve.energy_kwh(initial_kw, hours))
-        demand_kw = self.own_kw[cells] + self.storage_kw[cells] + self.vehicles_kw[0, cells]
-        cost += energy_kwh @ (self._price_rises[0, cells] + self.toll_per_kwh[cells])
-        for from_kw, rise in zip(self._from_kw[1:, cells], self._price_rises[1:, cells]):
-            cost += np.maximum(energy_kwh - np.maximum(from_kw - demand_kw, 0) * active_h, 0) @ rise
-        cost += service_cost(job, end_s, curve.wanted_kwh - energy_kwh.sum(axis=1))
+        cost += self._energy_costs(cells, np.diff(curve.energy_kwh(initial_kw, hours)), active_h).sum(axis=1)
+        cost += job.costs(spans_s, initial_kw[:, 0])
         return np.where(initial_kw[:, 0] >= max(job.min_kw, 1e-3), cost, np.inf), initial_kw[:, 0]
 
+    def tick_costs(self, ticks_s: Floats, energy_kwh: Floats, active_h: Floats) -> Floats:
+        """[tick, draw]: the cost of each of some draws in each tick, at the prices of its middle."""
+        cells = np.searchsorted(self.edges_s, ticks_s.mean(axis=1), side="right") - 1
+        return self._energy_costs(cells[:, None], energy_kwh, active_h)
 
-def service_cost(job: Job, end_s: Floats | float, lacking_kwh: Floats | float) -> Floats:
-    """Shortfall and tardiness, (5.41). A vehicle that leaves short is late until its deadline."""
-    ready_s = np.where(np.greater(lacking_kwh, 1e-5), job.deadline_s, end_s)
-    return job.shortfall_per_kwh * lacking_kwh + job.lateness_per_hour * np.maximum(ready_s - job.due_s, 0) / HOUR_S
+    def cost_of(self, served: list[tuple[Job, Service | None]]) -> float:
+        """What the energy of these services, which are among those added, costs on top of the rest."""
+        mean_kw = sum(service.load_kw(job.curve, self.edges_s)[0] for job, service in served if service)
+        hours = np.diff(self.edges_s) / HOUR_S
+        return float(self._energy_costs(slice(None), mean_kw * hours, hours, without_kw=mean_kw).sum())
+
+    def _energy_costs(
+        self, cells: slice | Ints, energy_kwh: Floats, active_h: Floats, without_kw: Floats | float = 0.0
+    ) -> Floats:
+        demand_kw = self.own_kw[cells] + self.storage_kw[cells] + self.vehicles_kw[0, cells] - without_kw
+        costs = energy_kwh * (self._price_rises[0, cells] + self.toll_per_kwh[cells])
+        for from_kw, rise in zip(self._from_kw[1:, cells], self._price_rises[1:, cells]):
+            costs += np.maximum(energy_kwh - np.maximum(from_kw - demand_kw, 0) * active_h, 0) * rise
+        return costs

@@ -7,8 +7,9 @@ best times on a coarse grid over each job's whole stay, and then on ever finer g
 import numpy as np
 
 from evpipe.problem import Floats
-from evpipe.solve.event.jobs import Job, Service, Timetable
-from evpipe.solve.event.supply import Supply, service_cost
+from evpipe.solve.event.jobs import Job
+from evpipe.solve.event.services import HOUR_S, Service, Timetable
+from evpipe.solve.event.supply import Supply
 
 MOST_STARTS, DURATIONS = 48, 10
 AROUND = np.arange(-3, 4)
@@ -23,8 +24,7 @@ def plan_lane(
     lane: list[Job], supply: Supply, known: Timetable, idle_s: int, excess_per_kwh: float | None = None
 ) -> Timetable:
     """The lane's services, no dearer than those `known`. With a price for excess, the coarse grid is enough."""
-    step_s = supply.edges_s[np.searchsorted(supply.step, 1)]
-    packed = _packed(lane, idle_s)
+    step_s, packed = supply.step_s, _packed(lane, idle_s)
     times = [_coarse(job, step_s, packed[job.row], known.get(job.row)) for job in lane]
     timetable = _cheapest(lane, times, supply, idle_s, excess_per_kwh)
     served, spacing_s = [job for job in lane if job.row in timetable], step_s
@@ -82,7 +82,7 @@ def _around(job: Job, service: Service, spacing_s: float) -> Times:
 def _within(job: Job, starts_s: Floats, ends_s: Floats) -> Times:
     starts_s, ends_s = np.maximum(starts_s, job.release_s), np.minimum(ends_s, job.deadline_s)
     if job.min_kw > 0:
-        ends_s = np.minimum(ends_s, starts_s + np.floor(job.curve.duration_h(job.min_kw) * 3600))
+        ends_s = np.minimum(ends_s, starts_s + np.floor(job.curve.duration_h(job.min_kw) * HOUR_S))
     pairs = np.unique((starts_s + 1j * ends_s)[ends_s > starts_s])
     return pairs.real, pairs.imag
 
@@ -94,21 +94,22 @@ def _cheapest(
     free_s, cost = np.zeros(1), np.zeros(1)
     trail = []
     for job, (starts_s, ends_s) in zip(lane, times):
-        own_cost, initial_kw = supply.price(job, starts_s, ends_s, excess_per_kwh) if len(starts_s) else (ends_s,) * 2
+        spans_s = np.column_stack([starts_s, ends_s])[:, None]
+        own_cost, initial_kw = supply.price(job, spans_s, excess_per_kwh) if len(spans_s) else (ends_s,) * 2
         before = np.searchsorted(free_s, starts_s, side="right") - 1
         served_cost = cost[before] + own_cost + EARLY_PER_S * (starts_s + ends_s)
-        unserved_cost = cost + service_cost(job, job.deadline_s, job.curve.wanted_kwh)
+        unserved_cost = cost + job.cost(None)
         before = np.concatenate([before, np.arange(len(cost))])
         free_s, cost = np.concatenate([ends_s + idle_s, free_s]), np.concatenate([served_cost, unserved_cost])
         # A state counts only if it is cheaper than all earlier ones. So the last at or before a time is the best.
         order = np.lexsort((cost, free_s))
         kept = order[cost[order] < np.minimum.accumulate(np.concatenate([[np.inf], cost[order][:-1]]))]
         free_s, cost = free_s[kept], cost[kept]
-        trail.append((job, kept, before, starts_s, ends_s, initial_kw))
+        trail.append((job, kept, before, spans_s, initial_kw))
     timetable, state = {}, len(cost) - 1
-    for job, kept, before, starts_s, ends_s, initial_kw in reversed(trail):
+    for job, kept, before, spans_s, initial_kw in reversed(trail):
         choice = kept[state]
-        if choice < len(starts_s):
-            timetable[job.row] = Service(int(starts_s[choice]), int(ends_s[choice]), float(initial_kw[choice]))
+        if choice < len(spans_s):
+            timetable[job.row] = Service.of(spans_s[choice], initial_kw[choice])
         state = before[choice]
     return timetable

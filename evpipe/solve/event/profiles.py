@@ -1,0 +1,52 @@
+"""From a site's services to every device's power at every instant: sections 5.3.5 to 5.3.7 of Parodi."""
+
+import numpy as np
+
+from evpipe.errors import InputError
+from evpipe.problem import Floats, Problem
+from evpipe.problem.continuous import ContinuousPlan, Services
+from evpipe.solve.event.dispatch import dispatch, limit_price
+from evpipe.solve.event.jobs import Job
+from evpipe.solve.event.services import HOUR_S, Service, Span, charged_h
+from evpipe.solve.options import SolveOptions
+
+TAPER_PIECE_S = 180
+
+Served = list[tuple[Job, int, Service]]
+"""Each job that charges, its stay's number within the site, and its service."""
+
+
+def continuous_plan(
+    problem: Problem, served: Served, sockets: dict[tuple[int, Span], int], cell_edges_s: Floats, options: SolveOptions
+) -> ContinuousPlan:
+    """For a problem with one site."""
+    rows, cuts_s = [], [cell_edges_s]
+    for job, place, service in served:
+        curve, spans_s = job.curve, np.array(service.spans)
+        knee_h = curve.knee_h(service.initial_kw) if curve.tapers else np.inf
+        for (start_s, end_s), before_h in zip(service.spans, charged_h(spans_s, spans_s[:, 0])):
+            knee_s = np.clip(start_s + (knee_h - before_h) * HOUR_S, start_s, end_s)
+            taper_s = np.arange(knee_s // TAPER_PIECE_S + 1, end_s / TAPER_PIECE_S) * TAPER_PIECE_S
+            cuts_s += [np.array([start_s, end_s]), taper_s]
+            socket, initial_kw = sockets[job.row, (start_s, end_s)], curve.power_kw(service.initial_kw, before_h)
+            rows.append(
+                (place, socket, start_s / HOUR_S, end_s / HOUR_S, initial_kw, knee_s / HOUR_S, curve.shortest_h)
+            )
+    edges_s = np.unique(np.concatenate(cuts_s))
+    vehicles_kw = np.zeros((3, len(edges_s) - 1))
+    for job, _, service in served:
+        vehicles_kw += service.load_kw(job.curve, edges_s)
+    dispatched, site_id = (
+        dispatch(problem, edges_s, vehicles_kw, limit_price(problem), options),
+        problem.sites.site_id[0],
+    )
+    if dispatched.excess_kw.max() > 1e-6:
+        raise InputError(
+            f"the event method cannot keep site {site_id} within its limits at every instant: they leave the grid"
+            " too little play for a tapering vehicle or for a generator's lowest power",
+            remedy="use --method exact",
+        )
+    places, numbers, *columns = np.reshape(rows, (-1, 7)).T
+    services = Services(places.astype(np.int64), numbers.astype(np.int64), *columns)
+    powers_kw = dispatched.storage_kw, dispatched.generated_kw, dispatched.curtailed_kw
+    return ContinuousPlan(site_id, services, edges_s / HOUR_S, *powers_kw)
