@@ -1,5 +1,6 @@
 """What a method is told beside the problem."""
 
+import math
 import time
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -19,6 +20,8 @@ class SolveOptions:
     """How `admm` keeps a vehicle from charging and discharging at once."""
     close_gap: bool = True
     """If False, `admm` stops when it stalls, and leaves to the exact model only the sites that it does not cover."""
+    search_seconds: float = math.inf
+    """The most that `exact` spends on the rules that need binaries, once it has a valid plan."""
 
     @property
     def deadline_epoch_s(self) -> float:
@@ -27,9 +30,16 @@ class SolveOptions:
     def for_share(self, share: float) -> "SolveOptions":
         return replace(self, share=self.share * share)
 
-    def for_side_solve(self) -> "SolveOptions":
-        """For a solve that serves a heuristic. It must end with a solution, and proving the last percent is wasted."""
-        return replace(self, gap=max(self.gap, 0.01), started_epoch_s=time.time(), time_limit_seconds=60)
+    def for_side_solve(self, time_share: float) -> "SolveOptions":
+        """For a solve that serves a heuristic. Its linear programme must end, but its search gets only this share."""
+        search_seconds = time_share * self.share * self.time_limit_seconds
+        return replace(
+            self,
+            gap=max(self.gap, 0.01),
+            started_epoch_s=time.time(),
+            time_limit_seconds=max(self.time_limit_seconds, 60),
+            search_seconds=search_seconds,
+        )
 
     def tolerance(self, objective: float) -> float:
         """How far above its bound this part's objective may end."""

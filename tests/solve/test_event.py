@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import replace
-from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -11,25 +10,12 @@ from scipy.integrate import solve_ivp
 
 from evpipe import InputError
 from evpipe.audit import AuditError, audit
-from evpipe.problem import Horizon, Problem, Sites, Stays, Terms
+from evpipe.problem import Terms
 from evpipe.solve.event.curve import Curve
 from evpipe.solve.methods import solve
 from evpipe.synthetic.microgrid import thesis_problem
 from tests.random_fleets import random_microgrid
-
-
-def station(buy, arrival_h, departure_h, sites=None, **cars):
-    horizon = Horizon(datetime(2026, 6, 10, tzinfo=UTC), 60, len(buy), len(buy))
-    arrival_h, departure_h = np.array(arrival_h, float), np.array(departure_h, float)
-    first_step, end_step = horizon.whole_steps(arrival_h, departure_h)
-    times = {"arrival_h": arrival_h, "departure_h": departure_h, "first_step": first_step, "end_step": end_step}
-    stays = Stays.build(len(arrival_h), **{"battery_kwh": 50, "charge_kw": 10} | times | cars)
-    return Problem(horizon, Sites.build(1, len(buy), **{"buy_per_kwh": buy, "sockets": 1} | (sites or {})), stays)
-
-
-def planned(problem):
-    plan = audit(problem, solve(problem, "event"))
-    return plan, plan.schedule.continuous[0].services
+from tests.solve.stations import planned, station
 
 
 @pytest.mark.parametrize(("start", "end"), [(0.2, 0.95), (0.85, 0.97), (0.1, 0.6), (0.1, 0.82)])
@@ -83,6 +69,47 @@ def test_sockets_share_the_limit_of_the_station():
     )
     plan, _ = planned(problem)
     assert plan.continuous.cost == approx(30 * 0.1, abs=0.02)
+
+
+def test_a_socket_is_kept_free_for_a_car_that_would_otherwise_leave_short():
+    # First come, first served fills both sockets until 2 h, when the third car has gone.
+    plan, services = planned(station([0.1] * 5, [0, 0, 1], [5, 5, 2], {"sockets": 2}, required_kwh=[20, 20, 10]))
+    assert (plan.objective, plan.continuous.cost) == approx((5, 5))
+    assert services.socket[0] == services.socket[1] != services.socket[2]
+
+
+def test_cars_that_came_before_the_horizon_keep_their_order():
+    _, services = planned(station([0.1] * 4, [-2, -1], [4, 3], required_kwh=10))
+    assert services.stay[services.start_h.argsort()].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(("price", "start_h", "objective"), [(0.05, 2, 1 + 2 * 10 * 0.05), (0.5, 0, 3)])
+def test_the_reserve_is_weighed_against_cheaper_energy(price, start_h, objective):
+    reserve = {"reserve_kwh": np.full(3, 10.0), "reserve_per_kwh_hour": price}
+    plan, services = planned(station([0.3, 0.3, 0.1], [0], [3], terms=reserve, required_kwh=10))
+    assert (services.start_h[0], plan.objective) == approx((start_h, objective), abs=2e-3)
+
+
+@pytest.mark.parametrize("blocked_hour", [0, 3])
+def test_one_stay_makes_up_for_another_of_the_same_vehicle(blocked_hour):
+    """Each stay could take 20 kWh, but load halves one. The trip after both takes 30 kWh."""
+    load_kw = 10.0 * np.isin(np.arange(5), [blocked_hour])
+    chain = {"vehicle_id": "car", "purpose": "trip", "follows": [False, True], "required_kwh": [0, 30]}
+    problem = station([0.1] * 5, [0, 3], [2, 5], {"import_limit_kw": 10, "load_kw": load_kw}, **chain)
+    plan, _ = planned(problem)
+    assert (plan.objective, plan.continuous.cost) == approx((4, 4), abs=0.01)
+
+
+def test_a_battery_gives_way_where_the_load_alone_exceeds_the_limit():
+    site = {"import_limit_kw": 4, "load_kw": [4, 4, 5]}
+    both = {
+        "purpose": ["session", "storage"],
+        "arrival_kwh": [0, 20],
+        "required_kwh": [12, 20],
+        "discharge_kw": [0, 10],
+    }
+    plan, _ = planned(station([0.1] * 3, [0, 0], [2, 3], site, {"overload_per_kwh": 20}, **both))
+    assert plan.continuous.shortfall_kwh == approx([0, 13], abs=0.01)
 
 
 def test_a_limit_below_what_is_needed_leaves_a_shortfall():

@@ -1,8 +1,9 @@
 """Stays as jobs that wait for a socket, and what a service costs a job beside its energy."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,11 @@ class Job:
     def shortest_s(self) -> int:
         return math.ceil(self.curve.shortest_h * HOUR_S)
 
+    def drawn_kwh(self, service: Service | None) -> float:
+        if service is None:
+            return 0.0
+        return float(self.curve.energy_kwh(service.initial_kw, np.diff(service.spans).sum() / HOUR_S))
+
     def ending_cost(self, end_s: Floats | float, drawn_kwh: Floats | float) -> Floats:
         """Shortfall and tardiness, (5.41). A vehicle that leaves short is late until its deadline."""
         lacking_kwh = self.curve.wanted_kwh - drawn_kwh
@@ -71,16 +77,25 @@ class Job:
         return float(self.costs(np.array([spans], float), np.array([initial_kw]))[0])
 
 
-def jobs_of(problem: Problem, most_kwh: dict[int, float] | None = None) -> list[Job]:
+class Received(NamedTuple):
+    """What a stay drew in an earlier pass; inf where it got all that it asked for."""
+
+    in_time_kwh: float
+    in_steps_kwh: float
+
+
+def jobs_of(problem: Problem, received: dict[int, Received] | None = None) -> list[Job]:
     """In order of arrival. Each asks for what charging on arrival would give it.
 
-    `most_kwh` is what some stays are known to get. They ask for no more than that or their own departure needs, and
-    the next stays of their vehicles ask for the rest.
+    What a stay has not `received`, the other stays of its vehicle ask for.
     """
-    stays, horizon = problem.stays, problem.horizon
-    due_kwh = stays.ready_kwh * (stays.lateness_per_hour > 0)
-    essential_kwh = least_kwh(stays, horizon.step_hours)
-    target_kwh = np.maximum(needed_kwh(stays, horizon.step_hours, problem.terms.reserve_kwh), due_kwh)
+    stays, hours, received = problem.stays, problem.horizon.step_hours, received or {}
+    counted_kw = stays.charge_kw.copy()
+    for row, got in received.items():
+        counted_kw[row] = min(counted_kw[row], min(got) / max(stays.step_count[row] * hours, hours))
+    counted_on = replace(stays, charge_kw=counted_kw)
+    essential_kwh, due_kwh = least_kwh(counted_on, hours), stays.ready_kwh * (stays.lateness_per_hour > 0)
+    target_kwh = np.maximum(needed_kwh(counted_on, hours, problem.terms.reserve_kwh), due_kwh)
     # The taper never fills a battery, and it ends a charge where it falls below the lowest power.
     taper_width_kwh = (1 - stays.taper_soc) * stays.battery_kwh
     unreachable_kwh = taper_width_kwh * stays.min_charge_kw / np.maximum(stays.charge_kw, 1e-9)
@@ -93,8 +108,11 @@ def jobs_of(problem: Problem, most_kwh: dict[int, float] | None = None) -> list[
         else:
             held_kwh = stays.arrival_kwh[row]
         efficiency = stays.charge_efficiency[row]
-        if most_kwh and row in most_kwh:
-            target_kwh[row] = min(target_kwh[row], max(held_kwh + most_kwh[row] * efficiency, stays.required_kwh[row]))
+        if row in received:
+            in_time_kwh, in_steps_kwh = (held_kwh + kwh * efficiency for kwh in received[row])
+            target_kwh[row] = min(
+                target_kwh[row], max(in_time_kwh, stays.required_kwh[row]), max(in_steps_kwh, essential_kwh[row])
+            )
         if target_kwh[row] - held_kwh < READY_TOLERANCE_KWH or stays.charge_kw[row] <= 0:
             continue
         job = _job(problem, row, held_kwh, target_kwh[row], essential_kwh[row])
@@ -102,7 +120,7 @@ def jobs_of(problem: Problem, most_kwh: dict[int, float] | None = None) -> list[
             jobs.append(job)
             fastest_kwh = job.curve.energy_kwh(job.curve.highest_kw, (job.deadline_s - job.release_s) / HOUR_S)
             held_kwh += min(fastest_kwh, job.curve.wanted_kwh) * efficiency
-    return sorted(jobs, key=lambda job: (job.release_s, min(job.due_s, job.deadline_s)))
+    return sorted(jobs, key=lambda job: (stays.arrival_h[job.row], min(job.due_s, job.deadline_s)))
 
 
 def _job(problem: Problem, row: int, held_kwh: float, target_kwh: float, essential_kwh: float) -> Job:

@@ -8,6 +8,8 @@ from evpipe.problem import Floats
 from evpipe.solve.event.curve import Curve
 
 HOUR_S = 3600
+LACKING_KWH = 1e-3
+"""Less than this is round-off."""
 Span = tuple[int, int]
 
 
@@ -28,9 +30,6 @@ class Service(NamedTuple):
     @property
     def end_s(self) -> int:
         return self.spans[-1][1]
-
-    def drawn_kwh(self, curve: Curve) -> float:
-        return float(curve.energy_kwh(self.initial_kw, sum(end - start for start, end in self.spans) / HOUR_S))
 
     def load_kw(self, curve: Curve, edges_s: Floats) -> Floats:
         """[3, piece]: its mean, highest and lowest power between the edges."""

@@ -14,7 +14,7 @@ from evpipe.solve.event.jobs import Job
 from evpipe.solve.event.lanes import lanes_of
 from evpipe.solve.event.pauses import Pauses
 from evpipe.solve.event.profiles import continuous_plan
-from evpipe.solve.event.services import HOUR_S, Timetable
+from evpipe.solve.event.services import HOUR_S, LACKING_KWH, Timetable
 from evpipe.solve.event.sockets import Occupancy, number_sockets, number_sockets_with_pauses
 from evpipe.solve.event.supply import Supply
 from evpipe.solve.event.timing import plan_lane
@@ -23,7 +23,6 @@ from evpipe.solve.options import SolveOptions
 EXCESS_SHARES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 """Of the shortfall's price: what power beyond a limit costs in the first rounds, before it is ruled out."""
 MOST_ROUNDS = 4
-LACKING_KWH = 1e-3
 
 Turn = Callable[[float | None], None]
 """Gives the vehicles new times. Power beyond a limit has this price, or is ruled out if there is none."""
@@ -53,20 +52,14 @@ def plan_site(
         sockets = number_sockets(groups, planner.timetable, planner.idle_s)
     else:
         planner.improve(planner.plan_with_pauses)
-        if planner.limits_may_bind and lacking_kwh(jobs, planner.timetable):
+        lacking_kwh = sum(job.curve.wanted_kwh - job.drawn_kwh(planner.timetable.get(job.row)) for job in jobs)
+        if planner.limits_may_bind and lacking_kwh > LACKING_KWH:
             planner.negotiate(planner.plan_with_pauses)
             planner.improve(planner.plan_with_pauses)
         sockets = number_sockets_with_pauses(planner.timetable, planner.idle_s)
     served = [(job, places[job.row], planner.timetable[job.row]) for job in jobs if job.row in planner.timetable]
-    plan = continuous_plan(problem, served, sockets, planner.supply.edges_s, options.for_side_solve())
+    plan = continuous_plan(problem, served, sockets, planner.supply.edges_s, options.for_side_solve(1 / 100))
     return SitePlan(planner.lanes, planner.timetable, plan)
-
-
-def lacking_kwh(jobs: list[Job], timetable: Timetable) -> dict[int, float]:
-    """By stay, for those that get less than they ask for."""
-    drawn_kwh = [timetable[job.row].drawn_kwh(job.curve) if job.row in timetable else 0.0 for job in jobs]
-    lacking = {job.row: job.curve.wanted_kwh - kwh for job, kwh in zip(jobs, drawn_kwh)}
-    return {row: kwh for row, kwh in lacking.items() if kwh > LACKING_KWH}
 
 
 class Planner:
@@ -94,7 +87,9 @@ class Planner:
             if (supply.room_kw() > -1e-6).all() or time.time() > self.options.deadline_epoch_s:
                 break
             if self.problem.stays.is_storage.any():
-                supply.storage_kw = self._dispatch_cells(0.5 * shortfall_per_kwh).storage_kw.sum(axis=0)
+                # In the last round, excess costs more than a battery's own shortfall, so that it gives way.
+                price = (0.85 if share == EXCESS_SHARES[-1] else 0.5) * shortfall_per_kwh
+                supply.storage_kw = self._dispatch_cells(price).storage_kw.sum(axis=0)
             supply.toll_per_kwh += 0.3 * share * shortfall_per_kwh * (supply.room_kw() < -1e-6)
         supply.toll_per_kwh[:] = 0
 
@@ -134,6 +129,8 @@ class Planner:
         self.timetable = timetable
 
     def plan_with_pauses(self, excess_per_kwh: float | None) -> None:
+        if excess_per_kwh is None and time.time() > self.options.deadline_epoch_s:
+            return
         self.timetable = dict(self.timetable)
         occupancy = Occupancy(self.problem.sites.sockets[0], int(self.supply.edges_s[-1]), self.idle_s)
         pauses = Pauses(self.jobs, self.timetable, self.supply, occupancy)
@@ -144,4 +141,6 @@ class Planner:
     def _dispatch_cells(self, excess_per_kwh: float) -> Dispatch:
         """Without the lowest power: within a cell, the final pieces can follow a service that starts or ends."""
         vehicles_kw = self.supply.vehicles_kw[[0, 1, 0]]
-        return dispatch(self.problem, self.supply.edges_s, vehicles_kw, excess_per_kwh, self.options.for_side_solve())
+        return dispatch(
+            self.problem, self.supply.edges_s, vehicles_kw, excess_per_kwh, self.options.for_side_solve(1 / 1000)
+        )

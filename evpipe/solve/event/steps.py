@@ -35,7 +35,7 @@ def in_steps(problem: Problem, plans: list[SitePlan], options: SolveOptions) -> 
         for job in (job for job in jobs if job.row in plan.timetable):
             slots, service = stays.slots_of(np.array([job.row])), plan.timetable[job.row]
             mean_kw[slots] = service.load_kw(job.curve, step_edges_s(problem, job))[0]
-            away[slots], drawn_kwh[job.row] = steps_away(problem, job, plan.timetable), service.drawn_kwh(job.curve)
+            away[slots], drawn_kwh[job.row] = steps_away(problem, job, plan.timetable), job.drawn_kwh(service)
         if terms.cost_per_pause is None:
             for lane in plan.lanes:
                 take_turns(problem, lane, plan.timetable, is_allowed)
@@ -73,4 +73,4 @@ def in_steps(problem: Problem, plans: list[SitePlan], options: SolveOptions) -> 
             stays, discharge_kw=stays.discharge_kw * stays.is_storage, lateness_per_hour=np.zeros(len(stays))
         ),
     )
-    return replace(solve_whole(simpler, options.for_side_solve(), extend=follow_the_services), objective=None)
+    return replace(solve_whole(simpler, options.for_side_solve(1 / 30), extend=follow_the_services), objective=None)

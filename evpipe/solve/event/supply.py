@@ -34,6 +34,9 @@ class Supply:
         sizes_kw, prices = np.array([source for source in sources if source[0].any()] or sources[2:3]).swapaxes(0, 1)
         order = np.argsort(prices, axis=0, kind="stable")
         sizes_kw, prices = np.take_along_axis(sizes_kw, order, 0), np.take_along_axis(prices, order, 0)
+        if (prices[-1] > buy).any() and (self.most_kw < UNLIMITED_KW).any():
+            # What lies beyond all sources has a price of its own, on top of that of plain energy.
+            sizes_kw, prices = np.vstack([sizes_kw, ones]), np.vstack([prices, buy])
         self._from_kw = lowest_kw - curtailable_kw + np.cumsum(sizes_kw, axis=0) - sizes_kw
         self._price_rises = np.diff(prices, axis=0, prepend=0)
         """The merit order, [source, cell]: beyond each demand, the price of a further kWh rises by so much."""

@@ -88,6 +88,6 @@ def steps_away(problem: Problem, job: Job, timetable: Timetable) -> Floats:
 
 
 def _steps_needed(job: Job, timetable: Timetable) -> int:
-    drawn_kwh = timetable[job.row].drawn_kwh(job.curve) if job.row in timetable else 0
+    drawn_kwh = job.drawn_kwh(timetable.get(job.row))
     before_kwh = np.cumsum(job.step_gains_kwh) - job.step_gains_kwh
     return int((np.minimum(job.step_gains_kwh, drawn_kwh - before_kwh) > 1e-3).sum())

@@ -69,7 +69,9 @@ class Search:
         matrix = self.first.programme.matrix
         self.relaxed, self.bound = self.first.programme.solve(matrix.lower, matrix.upper, self.deadline_s)
         # Twice its share, since parts run side by side and most need no search at all.
-        own_seconds = GRACE_SECONDS + 2 * self.options.share * self.options.time_limit_seconds
+        own_seconds = GRACE_SECONDS + min(
+            2 * self.options.share * self.options.time_limit_seconds, self.options.search_seconds
+        )
         self.deadline_s = min(self.deadline_s, time.time() + own_seconds)
 
     def adopt(self, start: Start) -> None:
