@@ -18,7 +18,7 @@ BATTERIES = Kind(
         Column("discharge_efficiency", "fraction", "Share of drawn energy reaching the site.", default=0.95, above=0),
         Column("soc_min", "fraction", "Charge at which discharging stops.", default=0.1),
         Column("soc_max", "fraction", "Charge at which charging stops.", default=1.0),
-        Column("soc_start", "fraction", "Starting charge where no earlier plan gives one.", default=0.5),
+        Column("soc_start", "fraction", "Starting charge without telemetry or a previous plan.", default=0.5),
         Column(
             "soc_end",
             "fraction",

@@ -126,7 +126,7 @@ TELEMETRY = Kind(
     "telemetry",
     "A measured state of charge.",
     (
-        Column("vehicle_id", "text", "The vehicle that was measured.", required=True),
+        Column("vehicle_id", "text", "The vehicle, or the site's battery, that was measured.", required=True),
         Column("time", "time", "When it was measured.", required=True),
         Column("soc", "fraction", "State of charge.", required=True),
     ),

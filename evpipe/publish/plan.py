@@ -14,6 +14,7 @@ from evpipe.solve.arrival import charge_on_arrival, charge_unhindered
 REPORTED_SHORTFALL_KWH = 0.01
 """Less than this is priced, but is no distance that a driver would miss."""
 TOO_LITTLE_TIME = "too little time to charge"
+NO_FREE_SOCKET = "no free socket"
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Plan:
         limits = {
             "charging costs more than the shortfall": np.zeros(stays.slot_count, bool),
             "site import limit": room_kw < stays.min_charge_kw[stay] + 1e-3,
-            "no free socket": (in_use[site, step] >= sites.sockets[site]) & (self.chosen.schedule.power_kw <= 1e-4),
+            NO_FREE_SOCKET: (in_use[site, step] >= sites.sockets[site]) & (self.chosen.schedule.power_kw <= 1e-4),
             "charging station limit": station_room_kw[site, step] < stays.min_charge_kw[stay] + 1e-3,
             "fleet power limit": fleet_is_full[step],
         }

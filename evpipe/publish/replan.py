@@ -37,7 +37,7 @@ def publish_replan(run: Run, rest: RestOfDay, plan: Plan) -> Told:
 
 def _drop_what_is_replaced(run: Run, rest: RestOfDay) -> None:
     """Steps of earlier replans that will never be in force. With 96 replans a day, they would be most of the file."""
-    for table in ("result_schedule", "result_site_power", "result_device_power"):
+    for table in ("result_schedule", "result_site_power", "result_device_power", "result_socket_use"):
         run.db.execute(
             f"DELETE FROM {table} WHERE start >= ? AND run_id IN (SELECT run_id FROM result_replans WHERE day = ?)",
             [rest.derivation.horizon.start, run.day],
@@ -50,8 +50,12 @@ def _summary(run: Run, rest: RestOfDay, plan: Plan) -> Told:
     moved_kw, asked_kw = (plan.chosen.replay.grid_kw.sum(axis=0) - rest.position_kw)[day], rest.requested_kw[day]
     imbalance_kwh = np.abs(moved_kw - asked_kw).sum() * horizon.step_hours
     fee = imbalance_kwh * run.workspace.settings.get(Replan).imbalance_per_kwh
-    bill = "SELECT sum(cost) FROM {} WHERE day = ? AND start >= ?"
-    new, old = (scalar(run.db, bill.format(v), [run.day, horizon.start]) for v in ("current_site_power", "site_power"))
+    cost = """SELECT sum(cost) FROM (
+                  SELECT run_id, start, cost FROM result_site_power
+                  UNION ALL SELECT run_id, start, -power_kw * (epoch("end") - epoch(start)) / 3600 * cost_per_kwh
+                  FROM result_device_power JOIN generators ON kind = 'generator' AND device_id = generator_id
+              ) WHERE run_id = ? AND start >= ?"""
+    new, old = (scalar(run.db, cost, [run_id, horizon.start]) for run_id in (run.run_id, rest.plan_run_id))
     blocks = {
         "Cost": [f"{new:,.2f} {currency} for the rest of the day, against {old:,.2f} in the day-ahead plan"],
         "Position": [f"{imbalance_kwh:,.1f} kWh of imbalance, for a fee of {fee:,.2f} {currency}"],

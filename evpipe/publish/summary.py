@@ -69,11 +69,14 @@ def _cost(run: Run, kpis: dict[str, tuple[float, float]]) -> list[str]:
     stores = [kpis[name] for name in ("stored_at_day_end", "storage_at_day_end") if name in kpis]
     stored_kwh = sum(planned_kwh - baseline_kwh for planned_kwh, baseline_kwh in stores)
     if abs(stored_kwh) >= 1:
+        holders = "vehicles and batteries" if "storage_at_day_end" in kpis else "vehicles"
         lines.append(
-            f"the batteries end the day with {abs(stored_kwh):,.0f} kWh {'more' if stored_kwh > 0 else 'less'}"
+            f"the {holders} end the day with {abs(stored_kwh):,.0f} kWh {'more' if stored_kwh > 0 else 'less'}"
         )
         gain = kpis["objective"][1] - kpis["objective"][0]
-        lines[-1] += f"; all told, the plan {'gains' if gain >= 0 else 'loses'} {abs(gain):,.2f} {currency}"
+        lines[-1] += (
+            f"; with look-ahead and penalties, the plan {'gains' if gain >= 0 else 'loses'} {abs(gain):,.2f} {currency}"
+        )
     return lines
 
 

@@ -61,6 +61,7 @@ WITH named_sites AS (
 ), named_vehicles AS (
     SELECT file, line, vehicle_id FROM bookings
     UNION ALL SELECT file, line, vehicle_id FROM telemetry ANTI JOIN sessions USING (vehicle_id)
+    WHERE vehicle_id NOT IN (SELECT battery_id FROM batteries)
 )
 SELECT file, line, 'site ''' || site_id || ''' is not in sites' AS reason
 FROM named_sites ANTI JOIN sites USING (site_id)

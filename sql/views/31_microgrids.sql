@@ -1,7 +1,6 @@
--- Joining site_power picks, for each step, the run that it shows.
 CREATE OR REPLACE VIEW device_power AS
 SELECT day, site_id, kind, device_id, start, power_kw, soc, run_id
-FROM result_device_power SEMI JOIN site_power USING (run_id, site_id, start)
+FROM result_device_power WHERE run_id IN (SELECT run_id FROM latest_plans)
 UNION ALL SELECT day, site_id, 'vehicle', vehicle_id, start, power_kw, soc, run_id FROM schedule
 UNION ALL SELECT day, site_id, 'load', 'load', start, load_kw, NULL, run_id FROM site_power WHERE load_kw <> 0
 UNION ALL SELECT day, site_id, 'pv', 'pv', start, -pv_kw, NULL, run_id FROM site_power WHERE pv_kw <> 0
@@ -17,14 +16,9 @@ COMMENT ON COLUMN device_power.power_kw IS 'Positive when it takes power, negati
 COMMENT ON COLUMN device_power.soc IS 'State of charge of a battery or vehicle at the step''s end.';
 COMMENT ON COLUMN device_power.run_id IS 'The run that planned the step.';
 
--- A span ends early where a later run has planned the rest of the day again.
 CREATE OR REPLACE VIEW socket_use AS
-WITH shown AS (
-    SELECT run_id, lead(min(start)) OVER (PARTITION BY day ORDER BY min(start)) AS replaced_at
-    FROM site_power GROUP BY day, run_id
-)
-SELECT day, site_id, socket, vehicle_id, start, least("end", replaced_at) AS "end", run_id
-FROM result_socket_use JOIN shown USING (run_id) WHERE replaced_at IS NULL OR start < replaced_at;
+SELECT day, site_id, socket, vehicle_id, start, "end", run_id
+FROM result_socket_use WHERE run_id IN (SELECT run_id FROM latest_plans);
 COMMENT ON VIEW socket_use IS 'Each span of steps in which a vehicle draws or feeds power at a socket, for sites with a number of sockets, a battery, a generator or wind.';
 COMMENT ON COLUMN socket_use.day IS 'The local day that was planned.';
 COMMENT ON COLUMN socket_use.site_id IS 'The site.';
@@ -35,16 +29,15 @@ COMMENT ON COLUMN socket_use."end" IS 'End of its last step.';
 COMMENT ON COLUMN socket_use.run_id IS 'The run that planned the span.';
 
 CREATE OR REPLACE VIEW due_times AS
-SELECT d.day, site_id, vehicle_id, session_id, due, ready, late_hours, cost, run_id
-FROM result_due_times d JOIN run_log r USING (run_id) WHERE run_id IN (SELECT run_id FROM site_power)
-QUALIFY row_number() OVER (PARTITION BY d.day, vehicle_id, session_id ORDER BY r.started_at DESC) = 1;
-COMMENT ON VIEW due_times IS 'Each session with a priced due time, those of the look-ahead included.';
+SELECT day, site_id, vehicle_id, session_id, due, ready, late_hours, cost, run_id
+FROM result_due_times WHERE run_id IN (SELECT run_id FROM latest_plans);
+COMMENT ON VIEW due_times IS 'Each session with a priced due time, once for each day whose plan or look-ahead holds it.';
 COMMENT ON COLUMN due_times.day IS 'The local day that was planned.';
 COMMENT ON COLUMN due_times.site_id IS 'The site.';
 COMMENT ON COLUMN due_times.vehicle_id IS 'The vehicle.';
 COMMENT ON COLUMN due_times.session_id IS 'The session.';
 COMMENT ON COLUMN due_times.due IS 'When it should be charged.';
 COMMENT ON COLUMN due_times.ready IS 'From when it holds its target; empty if it does not by the end of its last step.';
-COMMENT ON COLUMN due_times.late_hours IS 'Time from due to ready, or else to the end of its last step. Unit: h.';
+COMMENT ON COLUMN due_times.late_hours IS 'Time from due, or from the day''s start if that is later, to ready or else to the end of its last step. Unit: h.';
 COMMENT ON COLUMN due_times.cost IS 'late_hours times lateness_per_hour. Unit: currency.';
 COMMENT ON COLUMN due_times.run_id IS 'The run that planned it.';

@@ -1,6 +1,6 @@
 CREATE OR REPLACE VIEW event_services AS
 SELECT * EXCLUDE (run_id), run_id FROM result_event_services WHERE run_id IN (SELECT run_id FROM site_power);
-COMMENT ON VIEW event_services IS 'From the event method: each charge in continuous time, those of the look-ahead included.';
+COMMENT ON VIEW event_services IS 'From the event method: each unbroken charge in continuous time, those of the look-ahead included. A stay has several only with [event] pauses.';
 COMMENT ON COLUMN event_services.day IS 'The local day that was planned.';
 COMMENT ON COLUMN event_services.site_id IS 'The site.';
 COMMENT ON COLUMN event_services.socket IS 'Number of the socket, from 1.';
@@ -12,8 +12,8 @@ COMMENT ON COLUMN event_services."end" IS 'When it stops.';
 COMMENT ON COLUMN event_services.initial_kw IS 'Its power until taper_start. Unit: kW.';
 COMMENT ON COLUMN event_services.energy_kwh IS 'What it draws at the plug. Unit: kWh.';
 COMMENT ON COLUMN event_services.shortest_hours IS 'What its whole request takes at its highest power. Unit: h.';
-COMMENT ON COLUMN event_services.late_hours IS 'Time from its due time until it is ready, or else leaves. Unit: h.';
-COMMENT ON COLUMN event_services.missing_kwh IS 'What it lacks on leaving. Unit: kWh.';
+COMMENT ON COLUMN event_services.late_hours IS 'Time from its due time until it is ready, or else leaves; 0 before its last pause. Unit: h.';
+COMMENT ON COLUMN event_services.missing_kwh IS 'What it lacks on leaving; 0 before its last pause. Unit: kWh.';
 COMMENT ON COLUMN event_services.run_id IS 'The run that planned it.';
 
 CREATE OR REPLACE VIEW event_power AS

@@ -1,12 +1,13 @@
 """Batteries, generators, wind, due times and sockets, against hand calculations."""
 
+import pandas as pd
 import pytest
 from pytest import approx
 
 from evpipe import InputError
 from evpipe_flows.runner import Runner
 from evpipe_flows.studies.microgrid import microgrid_study
-from tests.support import DAY
+from tests.support import DAY, evpipe
 
 BATTERY = "battery_id,battery_kwh,charge_kw,charge_efficiency,discharge_efficiency,soc_min\nstore,20,10,0.8,1,0"
 SESSIONS = "vehicle_id,arrival,departure,soc_arrival,soc_target,due,lateness_per_hour\n"
@@ -61,6 +62,34 @@ def test_a_battery_gives_way_to_a_driver_and_is_refilled_the_next_day(fleet, met
     assert fleet.kpi("storage_at_day_end", "2026-06-11")[0] == approx(20, abs=0.01)
 
 
+def test_a_reading_sets_a_batterys_charge_and_a_skipped_day_is_told(fleet):
+    fleet.write("batteries", BATTERY.replace("soc_min", "soc_min,soc_end") + ",0.9")
+    fleet.prices({23: 0.1}, sell=0, days=4)
+    fleet.run()
+    # The plan stores 8 kWh from 23:00, on top of the 2 kWh that were measured before.
+    fleet.write("telemetry", f"vehicle_id,time,soc\nstore,{DAY} 22:00,0.1")
+    fleet.run("2026-06-11")
+    first = "SELECT arg_min(soc, start) FROM device_power WHERE kind = 'battery' AND day = '2026-06-11'"
+    assert fleet.value(first) == approx(0.5)
+    assert fleet.kpi("cost", "2026-06-11")[0] == approx(1)
+    assert fleet.rows("FROM rejected_rows") == []
+    assert "though the plan for 2026-06-11 left it at 90%" in " ".join(fleet.run("2026-06-13").text.split())
+
+
+def test_a_replan_publishes_the_devices_that_it_relies_on(fleet):
+    fleet.write("sites", "site_id,import_limit_kw,sockets\nhome,0,1")
+    fleet.write("generators", "generator_id,max_kw,cost_per_kwh\ndiesel,10,0.45")
+    folder = fleet.run().folder
+    fleet.write("sessions", f"vehicle_id,arrival,departure,energy_kwh\ncar,{DAY} 18:00,{DAY} 20:00,20")
+    text = evpipe("replan", "-w", fleet.root, "--at", f"{DAY}T17:50", "--no-prefect").stdout
+    assert "9.00 EUR for the rest of the day, against 0.00" in text
+    made = "SELECT -sum(power_kw) / 4 FROM {} WHERE kind = 'generator'"
+    assert [fleet.value(made.format(view)) for view in ("device_power", "current_device_power")] == approx([0, 20])
+    assert fleet.rows("""SELECT vehicle_id, hour(start), hour("end") FROM current_socket_use""") == [("car", 18, 20)]
+    devices = pd.read_csv(folder / "devices.csv")
+    assert (len(devices), devices["power_kw"].sum()) == approx((96, -80))
+
+
 def test_generators_run_when_cheaper_than_the_grid_and_wind_counts(fleet):
     fleet.write("generators", "generator_id,max_kw,min_kw,cost_per_kwh,co2_kg_per_kwh\ndiesel,10,8,0.4,0.7")
     fleet.write("load", f"start,power_kw\n{DAY} 00:00,0\n{DAY} 17:00,14\n{DAY} 18:00,9\n{DAY} 19:00,0")
@@ -96,9 +125,32 @@ def test_leaving_short_does_not_escape_lateness(fleet):
     assert fleet.rows("SELECT strftime(ready, '%H:%M') FROM due_times") == [("09:00",)]
 
 
-def test_a_due_time_counts_in_a_session_that_outlasts_the_horizon(fleet):
+def test_lateness_over_midnight_is_shared_between_the_days(fleet):
+    fleet.settings(lookahead_hours=12)
+    fleet.prices(days=3)
+    fleet.write("sessions", f"{SESSIONS}car,{DAY} 22:00,2026-06-11 08:00,0.1,0.9,{DAY} 23:00,1")
+    fleet.run()
+    fleet.run("2026-06-11")
+    assert [fleet.kpi("lateness", day)[0] for day in (DAY, "2026-06-11")] == approx([1, 2])
+    assert "the plan for 2026-06-11 does not start from this one" in fleet.run().text
+
+
+def test_odd_due_times_are_named_with_their_lines(fleet):
+    times = [("2025-06-10 09:00", 1), (f"{DAY} 15:00", 1), ("", 1), (f"{DAY} 09:00", "")]
+    rows = [f"car{n},{DAY} 08:00,{DAY} 14:00,5,{due},{price}" for n, (due, price) in enumerate(times)]
+    fleet.write("sessions", "\n".join(["vehicle_id,arrival,departure,energy_kwh,due,lateness_per_hour", *rows]))
+    fleet.run()
+    messages = [message for (message,) in fleet.rows("SELECT message FROM notices WHERE topic = 'due time' ORDER BY 1")]
+    causes = ("before it arrives", "after it leaves", "without a due time", "without a lateness_per_hour")
+    for line, (message, cause) in enumerate(zip(messages, causes, strict=True), 2):
+        assert f"sessions.csv, line {line}:" in message
+        assert cause in message
+
+
+@pytest.mark.parametrize("method", ["exact", "event"])
+def test_a_due_time_counts_in_a_session_that_outlasts_the_horizon(fleet, method):
     fleet.write("sessions", f"{SESSIONS}car,{DAY} 20:00,2026-06-11 08:00,0.5,0.8,{DAY} 22:00,10")
-    assert fleet.run().objective == approx(15 * 0.3)
+    assert fleet.run(method=method).objective == approx(15 * 0.3)
 
 
 def test_an_urgent_car_takes_over_the_only_socket(fleet):
@@ -137,6 +189,20 @@ def test_the_event_method_publishes_its_own_times_and_profiles(fleet):
     assert fleet.kpi("shortfall")[0] == 0
     page = (summary.folder / "report.html").read_text(encoding="utf-8")
     assert all(title in page for title in ("Power balance", "Sockets", "Power in continuous time"))
+
+
+def test_the_event_method_pauses_only_when_allowed_and_says_when_it_should_be(fleet):
+    fleet.write("sites", "site_id,sockets,import_limit_kw\nhome,1,10")
+    fleet.write("load", f"start,power_kw\n{DAY} 00:00,0\n{DAY} 10:00,10\n{DAY} 11:00,0\n{DAY} 23:00,0")
+    fleet.write("sessions", f"{SESSIONS}car,{DAY} 08:00,{DAY} 12:00,0.1,0.7,,")
+    assert "car lacks 10.0 kWh if it charges only as in event_services" in fleet.run(method="event").text
+    fleet.settings("[event]\npauses = true\ncost_per_pause = 0.5\noccupancy_per_hour = 0.1")
+    assert "lacks" not in fleet.run(method="event").text
+    services = """SELECT hour(start), hour("end"), initial_kw, energy_kwh FROM event_services ORDER BY start"""
+    assert fleet.rows(services) == [(8, 10, 10, 20), (11, 12, 10, 10)]
+    assert fleet.kpi("event_objective")[0] == approx(40 * 0.3 + 0.5 + 3 * 0.1)
+    assert fleet.kpi("event_lower_bound")[0] == approx(40 * 0.3 + 3 * 0.1)
+    assert fleet.value("SELECT arg_max(soc, start) FROM event_power WHERE kind = 'vehicle'") == approx(0.7)
 
 
 def test_the_study_gives_the_shortest_charging_times_and_proves_the_four_car_case():

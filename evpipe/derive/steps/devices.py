@@ -23,9 +23,19 @@ def run(day: Derivation) -> None:
     whole_horizon = {"end_step": horizon.steps, "departure_h": horizon.steps * horizon.step_hours}
     batteries = Stays.build(len(columns["site"]), purpose=STORAGE, **whole_horizon, **fields_among(Stays, columns))
     day.problem = replace(day.problem, stays=join_rows(day.problem.stays, batteries), generators=generators)
-    for battery_id in columns["vehicle_id"][~columns["is_carried"].astype(bool)]:
+    _tell_unknown_starts(day)
+
+
+def _tell_unknown_starts(day: Derivation) -> None:
+    query = """SELECT vehicle_id, arrival_kwh / battery_kwh, planned_soc, (planned_until - INTERVAL 1 MINUTE)::DATE
+               FROM day_batteries WHERE source = 'batteries' ORDER BY 1"""
+    for battery_id, soc, planned_soc, planned_day in day.db.execute(query).fetchall():
         message = f"no plan leads up to this one, so battery {battery_id} starts at its soc_start"
-        day.inform("starting charge", message, battery_id)
+        if planned_soc is None or abs(soc - planned_soc) < 0.01:
+            day.inform("starting charge", message, battery_id)
+        else:
+            message += f" of {soc:.0%}, though the plan for {planned_day} left it at {planned_soc:.0%}"
+            day.warn("starting charge", message + "; run the days between, or give its charge in telemetry", battery_id)
 
 
 def _check_sites(day: Derivation) -> bool:

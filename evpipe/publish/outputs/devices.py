@@ -8,9 +8,12 @@ from evpipe.problem import Floats, Ints, Texts
 from evpipe.publish.plan import Plan
 from evpipe.publish.sockets import assign_sockets
 from evpipe.publish.writing import instants, labels, tidy
+from evpipe.store.connection import literal
+from evpipe.store.export import write_csv
 from evpipe.store.runs import Run
 
-ORDER = 10
+ORDER = 11
+FILE = "devices.csv"
 
 
 def write(run: Run, plan: Plan) -> None:
@@ -23,6 +26,11 @@ def write(run: Run, plan: Plan) -> None:
     _store_power(run, plan, "battery", stays.vehicle_id[batteries], stays.site[batteries], battery_kw, soc)
     _store_power(run, plan, "generator", generators.generator_id, generators.site, -generated_kw)
     _store_power(run, plan, "wind", np.full(len(windy), "wind", object), windy, -sites.wind_kw[windy])
+    # An earlier plan's file must not outlive its devices.
+    if len(batteries) or len(generators) or (run.workspace.out(str(run.day)) / FILE).exists():
+        query = f"""SELECT day, site_id, kind, device_id, start, power_kw, soc FROM current_device_power
+                    WHERE day = {literal(str(run.day))} AND kind IN ('battery', 'generator') ORDER BY ALL"""
+        write_csv(run.db.sql(query), run.out_folder() / FILE)
     has_sockets = np.isfinite(sites.sockets)
     has_sockets[np.concatenate([stays.site[batteries], generators.site, windy])] = True
     if has_sockets.any():

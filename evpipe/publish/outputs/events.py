@@ -8,7 +8,7 @@ import pyarrow as pa
 from evpipe.audit.continuous import ContinuousReplay, SiteReplay, batteries_of
 from evpipe.notices import Notice
 from evpipe.problem import Floats, Problem
-from evpipe.publish.plan import Plan
+from evpipe.publish.plan import REPORTED_SHORTFALL_KWH, Plan
 from evpipe.publish.writing import instants, store_kpis, store_notices, tidy
 from evpipe.store.runs import Run
 
@@ -29,6 +29,18 @@ def write(run: Run, plan: Plan) -> None:
     store_kpis(run, [(name, round(value, 6), None, currency) for name, value in figures.items()])
     if (problem.stays.discharge_kw * ~problem.stays.is_storage).any():
         store_notices(run, [Notice("info", "event method", "the event method never lets a vehicle feed back", None)])
+    store_notices(run, list(_short_in_continuous_time(plan, replayed)))
+
+
+def _short_in_continuous_time(plan: Plan, replayed: ContinuousReplay) -> Iterator[Notice]:
+    """The shortfalls that are published are those of the set-points, which may charge beyond a service."""
+    stays, missing_kwh = plan.problem.stays, replayed.shortfall_kwh
+    is_worse = missing_kwh >= plan.chosen.replay.shortfall_kwh + REPORTED_SHORTFALL_KWH
+    for row in np.flatnonzero(is_worse & np.isin(stays.purpose, ("trip", "session"))):
+        message = f"{stays.vehicle_id[row]} lacks {missing_kwh[row]:.1f} kWh if it charges only as in event_services; "
+        message += "keep it plugged in for all its steps in the schedule"
+        message += ", or set `[event] pauses = true`" * (plan.problem.terms.cost_per_pause is None)
+        yield Notice("warning", "event method", message, stays.vehicle_id[row])
 
 
 def _services(problem: Problem, replayed: ContinuousReplay, site: SiteReplay) -> pa.Table:

@@ -58,6 +58,8 @@ def _figures(plan: Plan, audited: Audited, currency: str) -> dict[str, tuple[flo
         given_kwh = np.maximum(-audited.schedule.power_kw[plan.slot_in_day & ~slots], 0).sum() * hours
         figures |= {"storage_out": (given_kwh, "kWh"), "storage_at_day_end": (held_kwh @ stays.is_storage[rows], "kWh")}
     if stays.lateness_per_hour.any():
-        late_h = late_hours(problem, replayed) * plan.leaves_in_day * (stays.lateness_per_hour > 0)
+        # The hours after midnight count in the next day's figure.
+        until_midnight_h = np.maximum(problem.horizon.day_steps * hours - np.maximum(stays.due_h, 0), 0)
+        late_h = np.minimum(late_hours(problem, replayed), until_midnight_h) * (stays.lateness_per_hour > 0)
         figures |= {"lateness": (late_h.sum(), "h"), "lateness_cost": (stays.lateness_per_hour @ late_h, currency)}
     return {name: (None if value is None else round(float(value), 6), unit) for name, (value, unit) in figures.items()}

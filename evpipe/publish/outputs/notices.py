@@ -6,7 +6,7 @@ import numpy as np
 
 from evpipe.audit.costs import overload_kw
 from evpipe.notices import Notice
-from evpipe.publish.plan import REPORTED_SHORTFALL_KWH, TOO_LITTLE_TIME, Plan
+from evpipe.publish.plan import NO_FREE_SOCKET, REPORTED_SHORTFALL_KWH, TOO_LITTLE_TIME, Plan
 from evpipe.publish.writing import store_notices
 from evpipe.settings.sections.solver import Solver
 from evpipe.store.connection import scalar
@@ -28,7 +28,8 @@ def _overloads(run: Run, plan: Plan) -> Iterator[Notice]:
     after_kw = overload_kw(plan.problem, plan.chosen.replay.grid_kw)[:, : horizon.day_steps].max(axis=1)
     for site in np.flatnonzero(before_kw.max(axis=1) > 1e-4):
         step, site_id = int(before_kw[site].argmax()), sites.site_id[site]
-        what = "load exceeds its import" if own_kw[site, step] > 0 else "PV exceeds its export"
+        source = "wind" if sites.wind_kw[site, step] > sites.pv_kw[site, step] else "PV"
+        what = "load exceeds its import" if own_kw[site, step] > 0 else f"{source} exceeds its export"
         when = horizon.instant(step).astimezone(run.workspace.zone)
         message = f"site {site_id}: its own {what} limit by up to {before_kw[site, step]:.1f} kW (at {when:%H:%M}); "
         if after_kw[site] > 1e-4:
@@ -56,7 +57,10 @@ def _unmet_ends(plan: Plan) -> Iterator[Notice]:
 
 def _later_plan(run: Run) -> Iterator[Notice]:
     if later := scalar(run.db, "SELECT day FROM latest_plans WHERE day = ?::DATE + 1", [run.day]):
-        yield Notice("info", "later plan", f"the plan for {later} does not start from this one until it is run again")
+        # Replans come many times a day, and the next day's first one takes them into account.
+        is_day_ahead = scalar(run.db, "SELECT count(*) FROM latest_plans WHERE run_id = ?", [run.run_id])
+        message = f"the plan for {later} does not start from this one until it is run again"
+        yield Notice("warning" if is_day_ahead else "info", "later plan", message)
 
 
 def _low_batteries(plan: Plan) -> Iterator[Notice]:
@@ -73,4 +77,6 @@ def _open_gap(run: Run, plan: Plan) -> Iterator[Notice]:
         if plan.chosen.continuous is None:
             yield Notice("warning", "gap", message + "; a higher [solver] time_limit_seconds may improve it")
         else:
-            yield Notice("info", "gap", message + "; `--method exact` is not tied to the order of arrival")
+            level = "warning" if (plan.causes == NO_FREE_SOCKET).any() else "info"
+            pauses = "`[event] pauses = true` or " * (plan.problem.terms.cost_per_pause is None)
+            yield Notice(level, "gap", f"{message}; {pauses}`--method exact` may find a better one")

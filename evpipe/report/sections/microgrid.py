@@ -51,11 +51,15 @@ def build(report: Report) -> Section | None:
         return None
     shown = site_ids[:MOST_SITES]
     blocks: list[Block] = [_balance(report, shown)]
-    spans = services if len(services) else report.frame("SELECT * FROM socket_use WHERE day = $day ORDER BY start")
+    spans = report.frame("SELECT * FROM socket_use WHERE day = $day ORDER BY start")
+    vehicles = pd.Index(dict.fromkeys([*spans["vehicle_id"], *services["vehicle_id"]]))
     if len(spans):
-        blocks.append(_gantt(spans, shown, is_continuous=len(services) > 0))
+        caption = "Each bar is a vehicle that draws or feeds power; one that pauses may change socket."
+        blocks.append(_gantt("Sockets", caption, spans, vehicles, shown))
     if len(services):
-        blocks += [_profiles(report, shown), _services(services)]
+        caption = "The event method's own times. The schedule differs where whole steps cannot follow them."
+        blocks += [_profiles(report, shown), _gantt("Sockets in continuous time", caption, services, vehicles, shown)]
+        blocks.append(_services(services))
     late = report.frame(
         """SELECT vehicle_id AS "Vehicle", site_id AS "Site", due AS "Due", ready AS "Ready",
                   late_hours AS "Hours late", cost AS "Cost"
@@ -113,10 +117,11 @@ def _balance(report: Report, site_ids: list[str]) -> Chart:
     return Chart("Power balance", traces, layout, caption, site_ids, "Site")
 
 
-def _gantt(spans: pd.DataFrame, site_ids: list[str], *, is_continuous: bool) -> Chart:
+def _gantt(title: str, caption: str, spans: pd.DataFrame, vehicles: pd.Index, site_ids: list[str]) -> Chart:
+    """A vehicle's colour follows from its place among `vehicles`."""
     spans = spans.assign(
         milliseconds=(spans["end"] - spans["start"]).dt.total_seconds() * 1000,
-        colour=np.array(PALETTE)[pd.factorize(spans["vehicle_id"])[0] % len(PALETTE)],
+        colour=np.array(PALETTE)[vehicles.get_indexer(spans["vehicle_id"]) % len(PALETTE)],
         label=spans["vehicle_id"].map(plain),
     )
     spans["hover"] = spans["label"] + spans["start"].dt.strftime(": %H:%M") + spans["end"].dt.strftime(" to %H:%M")
@@ -143,9 +148,7 @@ def _gantt(spans: pd.DataFrame, site_ids: list[str], *, is_continuous: bool) -> 
     layout = time_layout("Socket", hovermode="closest", showlegend=False, barmode="overlay")
     layout |= {"height": min(150 + 24 * sockets, 800), "uniformtext": {"minsize": 9, "mode": "hide"}}
     layout["yaxis"] |= {"autorange": "reversed", "tick0": 1, "dtick": 1 + sockets // 30, "zeroline": False}
-    caption = "Each bar is a vehicle that draws or feeds power"
-    caption += ", with the event method's own times." if is_continuous else "; one that pauses may change socket."
-    return Chart("Sockets", [bars], layout, caption, site_ids, "Site")
+    return Chart(title, [bars], layout, caption, site_ids, "Site")
 
 
 def _profiles(report: Report, site_ids: list[str]) -> Chart:
@@ -166,7 +169,7 @@ def _profiles(report: Report, site_ids: list[str]) -> Chart:
             power_kw = PerChoice([np.nan_to_num(end.to_numpy(float)).ravel().round(3) for end in ends])
             traces.append(step_line(name, times, power_kw, colour))
             traces[-1]["line"]["shape"] = "linear"
-    caption = "The event method's plan, which the steps above follow. Its limits are checked at every instant."
+    caption = "The event method's plan. Its limits are checked at every instant."
     return Chart("Power in continuous time", traces, time_layout("kW"), caption, site_ids, "Site")
 
 
