@@ -54,6 +54,31 @@ def test_the_battery_fills_while_the_socket_is_idle_and_ends_as_it_began(fleet):
     assert schedule(fleet)[0] == approx((8 + 12 / 0.8) * 0.3, abs=0.01)
 
 
+@pytest.mark.parametrize("tomorrow", [[], [("2026-06-11 00:30", "2026-06-11 09:00", 5)]])
+def test_a_car_is_charged_before_the_same_trip_leaves_again(fleet, tomorrow):
+    fleet.prices({2: 0.1, 3: 0.1, 4: 0.1})
+    fleet.trips(("03:00", "20:00", 150), *tomorrow)
+    # Of the cheap hours, only that before 03:00 is in its stay: no schedule has more than 10 of the 30 kWh in it.
+    assert schedule(fleet) == approx((10 * 0.1 + 20 * 0.3,) * 2, abs=0.01)
+    assert fleet.value("""SELECT strftime(max("end"), '%d %H:%M') FROM periodic_schedule""") <= "11 03:00"
+
+
+def test_a_night_trip_is_charged_and_no_battery_takes_more_than_fits(fleet):
+    fleet.cars({}, {"vehicle_id": "van"})
+    fleet.trips(("22:00", "2026-06-11 02:00", 400), ("08:00", "2026-06-11 09:00", 50, "van"))
+    text = periodic(Runner(), str(fleet.root), date.fromisoformat(DAY))
+    assert fleet.value("SELECT sum(cost) FROM periodic_schedule") == approx(45 * 0.3, abs=0.01)
+    assert "car (inputs/bookings.csv:2) needs 80.0 kWh, but its battery has room for 45.0" in text
+    assert "van (inputs/bookings.csv:3) is not back" in text
+
+
+def test_a_site_with_no_socket_is_refused(fleet):
+    fleet.write("sites", "site_id,sockets\nhome,0")
+    fleet.trips(("08:00", "10:00", 50))
+    with pytest.raises(InputError, match="home has no socket"):
+        schedule(fleet)
+
+
 def test_the_audit_refuses_a_damaged_cycle():
     depot = genoa_depot()
     cycle = solve_cycle(depot)

@@ -4,8 +4,10 @@ import numpy as np
 import pyarrow as pa
 
 from evpipe.errors import InputError
+from evpipe.notices import Notice
 from evpipe.periodic.audit import AuditedCycle
 from evpipe.periodic.depot import PERIOD_H, Battery, Depot, Price
+from evpipe.periodic.visits import Visits
 from evpipe.problem import Problem
 from evpipe.problem.schedule import relative_gap
 from evpipe.publish.summary import counted
@@ -15,7 +17,7 @@ from evpipe.store.runs import Run
 from evpipe.text import labelled_lines
 
 LOOKAHEAD_HOURS = 24
-"""Enough to see when each of the day's arrivals leaves."""
+"""Enough to see when each of the day's sessions and trips ends."""
 
 
 def only_site(problem: Problem, site_id: str | None) -> int:
@@ -27,8 +29,7 @@ def only_site(problem: Problem, site_id: str | None) -> int:
     return 0 if site_id is None else names.index(site_id)
 
 
-def depot_of(problem: Problem, site: int) -> Depot:
-    """Each vehicle that arrives in the day takes its session's energy, or that of the trip that it comes back from."""
+def depot_of(problem: Problem, site: int, visits: Visits) -> Depot:
     stays, sites, horizon = problem.stays, problem.sites, problem.horizon
     batteries = np.flatnonzero(stays.is_storage & (stays.site == site))
     uncovered = {
@@ -41,27 +42,25 @@ def depot_of(problem: Problem, site: int) -> Depot:
     }
     for what in [what for what, is_there in uncovered.items() if is_there][:1]:
         raise InputError(f"the periodic schedule cannot model {what}", remedy="use `evpipe run`")
-    needed_kwh = np.where(
-        stays.follows,
-        np.roll(stays.trip_kwh, 1),
-        (stays.required_kwh - stays.arrival_kwh) * (stays.purpose == "session"),
-    )
-    rows = np.flatnonzero(
-        (stays.site == site) & (stays.arrival_h >= 0) & (stays.arrival_h < PERIOD_H) & (needed_kwh > 0)
-    )
+    if sites.sockets[site] < 1:
+        cause, remedy = (
+            f"the site {sites.site_id[site]} has no socket",
+            "set its sockets to 1 or more, or leave it empty",
+        )
+        raise InputError(cause, file="inputs/sites", column="sockets", remedy=remedy)
+    rows = visits.stay
     if not len(rows):
         raise InputError(
             f"no vehicle comes to charge at {sites.site_id[site]} on this day", remedy="choose another --day"
         )
-    rows = rows[np.argsort(stays.arrival_h[rows], kind="stable")]
     fields = ("min_kwh", "max_kwh", "charge_kw", "discharge_kw", "charge_efficiency", "discharge_efficiency")
     battery = Battery(**{name: float(getattr(stays, name)[row]) for row in batteries for name in fields})
     charge_kw = np.clip(stays.charge_kw[rows], 1e-6, sites.station_limit_kw[site])
     return Depot(
         vehicle_id=stays.vehicle_id[rows],
-        earliest_h=stays.arrival_h[rows],
-        latest_h=np.minimum(stays.departure_h[rows], stays.arrival_h[rows] + PERIOD_H),
-        plug_kwh=needed_kwh[rows] / stays.charge_efficiency[rows],
+        earliest_h=visits.earliest_h,
+        latest_h=visits.latest_h,
+        plug_kwh=visits.stored_kwh / stays.charge_efficiency[rows],
         charge_kw=charge_kw,
         grid_kw=min(sites.import_limit_kw[site], charge_kw.max() + battery.charge_kw),
         idle_h=float(sites.idle_h[site]),
@@ -70,7 +69,9 @@ def depot_of(problem: Problem, site: int) -> Depot:
     )
 
 
-def publish_cycle(run: Run, problem: Problem, site: int, depot: Depot, audited: AuditedCycle) -> str:
+def publish_cycle(
+    run: Run, problem: Problem, site: int, depot: Depot, audited: AuditedCycle, notices: list[Notice]
+) -> str:
     cycle, currency, site_id = audited.cycle, run.workspace.settings.general.currency, problem.sites.site_id[site]
     bound, gap = min(cycle.lower_bound, cycle.cost), relative_gap(cycle.cost, cycle.lower_bound)
     run.figures |= {"method": "periodic", "objective": cycle.cost, "lower_bound": bound, "gap": gap}
@@ -100,6 +101,8 @@ def publish_cycle(run: Run, problem: Problem, site: int, depot: Depot, audited: 
     parts = {
         "Cost": [f"{cycle.cost:,.2f} {currency} a day; no schedule costs less than {bound:,.2f}"],
         "Charges": [f"{name}: {start} to {end} at {power_kw:.1f} kW" for name, start, end, power_kw in charges],
+        # Not stored: the report of the day-ahead plan shows all the notices of its day.
+        "Attention": [notice.message for notice in notices if notice.level == "warning"],
         "Files": [str(run.workspace.out(str(run.day)) / "periodic.csv")],
     }
     return labelled_lines(

@@ -8,6 +8,7 @@ from evpipe.derive.derivation import Derivation
 from evpipe.ingest.loading import ingest
 from evpipe.periodic.audit import audit_cycle
 from evpipe.periodic.solving import solve_cycle
+from evpipe.periodic.visits import visits_of
 from evpipe.periodic.workspace_depot import LOOKAHEAD_HOURS, depot_of, only_site, publish_cycle
 from evpipe.problem import Horizon
 from evpipe.store.runs import open_run
@@ -21,12 +22,15 @@ def periodic(runner: Runner, workspace: str, day: date | None = None, site: str 
     day = day or opened.tomorrow()
     horizon = Horizon.of_day(day, opened.zone, opened.settings.general.step_minutes, LOOKAHEAD_HOURS)
     with open_run(opened, "periodic", day) as run:
-        runner.call("ingest", ingest, run.db, opened)
+        ingested = runner.call("ingest", ingest, run.db, opened)
         run.keep_work_so_far()
         problem = runner.call("derive", run_steps, Derivation(run.db, opened, day, horizon)).problem
         row, started_s = only_site(problem, site), time.perf_counter()
-        depot = depot_of(problem, row)
+        visits = visits_of(problem.stays, row)
+        depot = depot_of(problem, row, visits)
         cycle = runner.call("solve", solve_cycle, depot)
         run.figures["solve_seconds"] = time.perf_counter() - started_s
         audited = runner.call("audit", audit_cycle, depot, cycle)
-        return runner.call("publish", publish_cycle, run, problem, row, depot, audited)
+        return runner.call(
+            "publish", publish_cycle, run, problem, row, depot, audited, visits.notices + ingested.notices
+        )
