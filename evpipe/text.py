@@ -7,3 +7,8 @@ def labelled_lines(title: str, parts: Mapping[str, Sequence[str]]) -> str:
     """A title, and under it each part's lines beside its label. An empty part is left out."""
     lines = [f"  {'' if row else label:<10}{line}" for label, part in parts.items() for row, line in enumerate(part)]
     return "\n".join([title, *lines])
+
+
+def first_few(items: Sequence[object], most: int = 3) -> str:
+    """`2, 3, 5 and 4 more`."""
+    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most:,} more" if len(items) > most else "")

@@ -136,6 +136,10 @@ class _Conversion:
         name = column.name
         numbers, typed_units = self._numbers_and_units(cells)
         factors = self._factors(column, cells, typed_units, np.isfinite(numbers).sum())
+        if name in self.raw.fraction_lines:
+            factors[
+                self.lines.isin(self.raw.fraction_lines[name]) & ~np.isin(np.arange(len(cells)), typed_units.index)
+            ] = 1
         # Dividing by 1000 gives the number that was meant, where multiplying by 0.001 may miss it by a bit.
         values = np.where(factors < 1, numbers / (1 / factors), numbers * factors)
         self._fault(cells.notna().to_numpy() & np.isnan(values), "is not a number", cells, name)

@@ -17,7 +17,7 @@ from evpipe.ingest.values.text import clean_text
 from evpipe.kinds import Kind
 from evpipe.notices import Notice
 
-READER_VERSION = 2
+READER_VERSION = 3
 """Raise this when unchanged files would now be read differently."""
 FEWEST_ROWS_TO_REFUSE = 3
 

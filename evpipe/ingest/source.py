@@ -58,6 +58,8 @@ class RawTable:
     date_order: str | None = None
     decimal: str | None = None
     """The decimal sign that the format is known to use."""
+    fraction_lines: dict[str, list[int]] = field(default_factory=dict)
+    """By column, the cells that hold a fraction whatever its unit, as those do that a spreadsheet shows as percent."""
     is_stamped_at_end: bool = False
     has_unreliable_ends: bool = False
     """An end that is not after its start is then worked out from the spacing of the rows."""

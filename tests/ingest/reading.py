@@ -23,3 +23,7 @@ def energy_kwh(rows):
 def clock(instants):
     """As UTC hours and minutes."""
     return " ".join(instants.dt.strftime("%H:%M"))
+
+
+def warnings(result):
+    return [note.message for note in result.notes if note.level == "warning"]

@@ -13,7 +13,7 @@ from evpipe import InputError
 from evpipe.ingest import archives
 from evpipe.ingest.grids import delimited
 from evpipe.kinds import all_kinds
-from tests.ingest.reading import utc
+from tests.ingest.reading import utc, warnings
 
 CLEAN = """\
 vehicle_id,start,end,distance_km
@@ -171,3 +171,24 @@ def test_a_bad_file_is_refused_with_its_cause(read_text, monkeypatch, name):
     content, message = REFUSED[name]
     with pytest.raises(InputError, match=f"(?s){message}"):
         read_text(content, "bookings")
+
+
+def test_cells_that_are_shown_as_percent_are_divided_once(read_text):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["vehicle_id", "time", "soc (%)"])
+    for line, (value, style) in enumerate([(0.8, "0%"), (0.355, "0.0%"), (60, '0"%"'), (0.5, "General")], 2):
+        book.active.append([f"car {line}", "2026-06-10 08:00", value])
+        book.active.cell(line, 3).number_format = style
+    book.save(content)
+    assert list(read_text(content.getvalue(), "telemetry").rows["soc"]) == [0.8, 0.355, 0.6, 0.005]
+
+
+def test_errors_and_formulas_with_no_result_are_pointed_out(read_text):
+    cells = ["=100+200", "#REF!", "#N/A", 5]
+    rows = [[f"car {n}", "2026-06-10 08:00", "2026-06-10 09:00", cell, "#DIV/0!"] for n, cell in enumerate(cells)]
+    result = read_text(workbook(June=[[*FRAME.columns, "speed"], *rows]), "bookings")
+    assert list(result.rows["distance_km"].fillna(-1)) == [-1, -1, -1, 5]
+    (warning,) = warnings(result)
+    assert (
+        "'distance_km' is read as empty where line 2 has a formula with no saved result, line 3 has #REF!;" in warning
+    )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from evpipe.errors import InputError
 from evpipe.ingest.formats._zones import keep_zone
+from evpipe.ingest.grids.xlsx_cells import XlsxCells
 from evpipe.ingest.mapping import is_in_other_unit, needed_columns, places_of, suggest_mapping
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
@@ -15,6 +16,7 @@ from evpipe.ingest.values import units
 from evpipe.ingest.values.text import clean_text, name_key, plain, without_missing
 from evpipe.ingest.values.times import BEGINNINGS
 from evpipe.kinds import Column
+from evpipe.text import first_few
 
 ORDER = 99
 KIND = None
@@ -50,6 +52,8 @@ def read(source: OpenSource) -> RawTable:
         if column.type in ("number", "fraction"):
             raw.units[name] = _unit(source, column, raw.headers[name])
     _check_unit_is_used(source)
+    if source.grid.sheet is not None:
+        _look_behind_values(table, found, raw, XlsxCells(source.path, source.grid.sheet))
     if is_series and "end" not in found:
         _split_spans(raw)
     times = [header for name, header in raw.headers.items() if kind.column(name).type == "time"]
@@ -138,6 +142,17 @@ def _note_other_columns(table: Table, found: dict[str, list[int]]) -> None:
             source.warn(
                 f'the column {name!r} is not read; under {table_name}, set {meant} = "{name}", or "" if it is not that'
             )
+
+
+def _look_behind_values(table: Table, found: dict[str, list[int]], raw: RawTable, sheet: XlsxCells) -> None:
+    """A row with a lost value is kept: a booking with no distance still tells when its vehicle is away."""
+    source, lost = table.source, sheet.lost()
+    for name, places in found.items():
+        if source.kind.column(name).type == "fraction" and raw.units[name]:
+            raw.fraction_lines[name] = sheet.percent_lines(places[0])
+        if cells := [f"line {line} has {text}" for place, line, text in lost if place in places and line > table.line]:
+            remedy = "correct the cells, and save the workbook from a spreadsheet program"
+            source.warn(f"{raw.headers[name]!r} is read as empty where {first_few(cells)}; {remedy}")
 
 
 def _cells(table: Table, places: list[int], beginning: list[int]) -> pd.Series:

@@ -27,6 +27,8 @@ class Grid:
     body: Callable[[int], Body]
     """Reads the rows below a row of `top`."""
     delimiter: str = ""
+    sheet: str | None = None
+    """Its name, in a workbook."""
 
 
 def grid_of_rows(format: str, rows: Sequence[Sequence[object]], lines: Sequence[int]) -> Grid:

@@ -3,9 +3,11 @@
 import re
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 
 from evpipe.ingest.archives import DAMAGE, LARGEST_DOCUMENT_BYTES, check_size, unpacked_limit_bytes
 from evpipe.ingest.grids.grid import Grid, grid_of_rows
+from evpipe.ingest.grids.xlsx_cells import column_number
 from evpipe.ingest.source import Source
 
 MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -32,7 +34,11 @@ def read_grid(source: Source, fits: Callable[[Grid], bool], note: Callable[[str]
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except (CalamineError, *DAMAGE) as error:
         raise source.error(f"the workbook cannot be opened ({error})", "save it again, as xlsx or CSV") from None
-    grids = {name: grid_of_rows("workbook", rows, range(1, len(rows) + 1)) for name, rows in sheets.items() if rows}
+    grids = {
+        name: replace(grid_of_rows("workbook", rows, range(1, len(rows) + 1)), sheet=name)
+        for name, rows in sheets.items()
+        if rows
+    }
     if len(grids) < 2:
         return next(iter(grids.values()), grid_of_rows("workbook", [], []))
     fitting = [name for name in grids if name.strip().lower() == source.kind.name]
@@ -53,7 +59,6 @@ def _check_sizes(source: Source) -> None:
             with archive.open(name) as part:
                 corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096))
             # The reader keeps every cell up to the farthest one in memory, empty or not.
-            columns = sum((letter - 64) * 26**power for power, letter in enumerate(corner[1][::-1])) if corner else 0
-            if corner and columns * int(corner[2]) > MOST_CELLS:
+            if corner and column_number(corner[1]) * int(corner[2]) > MOST_CELLS:
                 cause = f"a sheet reaches to {(corner[1] + corner[2]).decode()}, past the limit of {MOST_CELLS:,} cells"
                 raise source.error(cause, "delete the rows and columns around the table, or save it as CSV")
