@@ -204,6 +204,7 @@ class _Conversion:
                 first = cells[may_be_percent]
                 cause = f"{name} {str(first.iloc[0])!r} is not a fraction between 0 and 1"
                 raise self.source.error(cause, remedy, int(first.index[0]), str(cells.name))
+            self._warn_of_scale(name, cells, values, may_be_percent)
             self._fault(may_be_percent, f"is not a fraction between 0 and 1; {remedy}", cells, name)
             self._fault((values < 0) | (values > 1), "is not a fraction between 0 and 1", cells, name)
         if column.at_least is not None:
@@ -212,6 +213,20 @@ class _Conversion:
             self._fault(values <= column.above, f"is not above {column.above:g}", cells, name)
         if column.at_most is not None:
             self._fault(values > column.at_most, f"is above {column.at_most:g}", cells, name)
+
+    def _warn_of_scale(self, name: str, cells: pd.Series, values: np.ndarray, may_be_percent: np.ndarray) -> None:
+        """A number up to 1 is valid as a fraction and as percent, so only the rest of its column can cast doubt."""
+        is_valid = (values > 0) & (values <= 1)
+        if not is_valid.any():
+            return
+        row = np.where(is_valid, values, 0).argmax()
+        highest = f"{name} {str(cells.iloc[row])!r} on line {self.lines[row]} is read as {values[row] * 100:g}%"
+        if may_be_percent.any():
+            other = f"{str(cells[may_be_percent].iloc[0])!r} on line {self.lines[may_be_percent][0]} looks like percent"
+            self.source.warn(f"{highest}, but {other}; if all are, {self.source.setting(f'unit.{name}', '%')}")
+        elif values[row] <= 0.01 and "soc" in name and (self.raw.units.get(name) or "fraction") != "fraction":
+            remedy = self.source.setting(f"unit.{name}", "fraction")
+            self.source.warn(f"{highest}, and none is higher; if these are fractions of 1, {remedy}")
 
     def _complete_intervals(self, series: np.ndarray) -> None:
         """A rejected row keeps its place in the spacing, so that it leaves a gap."""

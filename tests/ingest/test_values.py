@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from evpipe import InputError
-from tests.ingest.reading import clock, energy_kwh, utc
+from tests.ingest.reading import clock, energy_kwh, utc, warnings
 
 
 def meter(stamps, header="start,power_kw"):
@@ -195,3 +195,11 @@ def test_a_point_that_may_mark_thousands_is_pointed_out(read_text):
     table = "start;power_kw\n13.06.2026 10:00;1.234\n13.06.2026 10:15;987"
     assert 'decimal = ","' in read_text(table, "load").notes[0].message
     assert list(read_text(table, "load", decimal=",").rows["power_kw"]) == [1234, 987]
+
+
+def test_a_state_of_charge_that_may_be_on_the_other_scale_is_pointed_out(read_text):
+    result = read_text(SOC + "\nc,2026-06-10 10:00,0.5", "telemetry")
+    assert list(result.rows["soc"]) == [1, 0.5]
+    assert "on line 3 is read as 100%, but '80' on line 2 looks like percent" in warnings(result)[0]
+    result = read_text(SOC.replace("soc", "soc (%)").replace("80", "0.8"), "telemetry")
+    assert "on line 3 is read as 1%, and none is higher" in warnings(result)[0]
