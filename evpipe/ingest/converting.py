@@ -14,9 +14,10 @@ from evpipe.ingest.source import RawTable
 from evpipe.ingest.values import units
 from evpipe.ingest.values.numbers import parse_numbers, simple_numbers, split_units
 from evpipe.ingest.values.text import clean_text, parse_booleans, plain, without_missing
-from evpipe.ingest.values.times import parse_times
+from evpipe.ingest.values.times import BEGINNINGS, Times, parse_times
 from evpipe.kinds import Column
 from evpipe.store.connection import Database, connect, identifier, literal
+from evpipe.text import first_few
 
 LONGEST_QUOTE = 60
 
@@ -120,7 +121,10 @@ class _Conversion:
 
     def _read_times(self, cells: dict[str, pd.Series], series: np.ndarray | None) -> None:
         durations = {name: cells.pop(name) for name in list(cells) if is_timedelta64_dtype(cells[name])}
-        for name, times in parse_times(self.source, self.raw, cells, series).items():
+        parsed = parse_times(self.source, self.raw, cells, series)
+        for name, times in parsed.items():
+            if not self.is_series and BEGINNINGS.get(name) in parsed:
+                self._warn_of_bare_dates(name, cells[name], times, parsed[BEGINNINGS[name]])
             self.values[name] = pd.Series(times.instants, self.lines).dt.tz_localize("UTC")
             if name == "end" and self.raw.has_unreliable_ends:
                 self.values[name] = self.values[name].where(self.values[name].array > self.values["start"].array)
@@ -131,6 +135,17 @@ class _Conversion:
             self._fault(is_unread, "is not a time that exists, such as 2026-06-10 14:30", cells[name], name)
         for name, duration in durations.items():
             self.values[name] = self.values["start"] + duration.array
+
+    def _warn_of_bare_dates(self, name: str, cells: pd.Series, ends: Times, beginnings: Times) -> None:
+        """A span of dates usually includes its last day, which 00:00 leaves out."""
+        rows = np.flatnonzero(ends.is_local_midnight)
+        rows = rows[beginnings.is_local_midnight[rows]] if len(rows) else rows
+        dates = cells.iloc[rows].astype("str")
+        if len(dates := dates[~dates.str.contains(":")]):
+            self.source.warn(
+                f"on line {first_few(dates.index.tolist())}, {name} has no time of day and is read as 00:00, so that"
+                f" day is not included; add the times, as in '{dates.iloc[0]} 24:00'"
+            )
 
     def _read_numbers(self, column: Column, cells: pd.Series) -> None:
         name = column.name

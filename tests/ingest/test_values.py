@@ -203,3 +203,9 @@ def test_a_state_of_charge_that_may_be_on_the_other_scale_is_pointed_out(read_te
     assert "on line 3 is read as 100%, but '80' on line 2 looks like percent" in warnings(result)[0]
     result = read_text(SOC.replace("soc", "soc (%)").replace("80", "0.8"), "telemetry")
     assert "on line 3 is read as 1%, and none is higher" in warnings(result)[0]
+
+
+def test_a_booking_with_dates_and_no_times_is_pointed_out(read_text):
+    rows = ["a,2026-06-10,2026-06-10", "b,2026-06-10 00:00,2026-06-11 00:00", "c,2026-06-10 08:00,2026-06-11"]
+    (warning,) = warnings(read_text("\n".join(["vehicle_id,start,end", *rows]), "bookings"))
+    assert warning.startswith("on line 2, end has no time of day") and "'2026-06-10 24:00'" in warning

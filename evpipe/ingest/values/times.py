@@ -10,7 +10,7 @@ from pandas.api.types import is_datetime64_any_dtype
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.values import clock
-from evpipe.ingest.values.dates import Written, read_written
+from evpipe.ingest.values.dates import DAY_US, Written, read_written
 from evpipe.ingest.values.text import clean_text, plain
 
 BEGINNINGS = {"end": "start", "departure": "arrival", "due": "arrival", "drive_end": "drive_start"}
@@ -32,6 +32,10 @@ class Times:
     def is_skipped(self) -> np.ndarray:
         """A local time in the hour that the clocks skip."""
         return np.isnat(self.instants) & ~np.isnat(self.wall)
+
+    @property
+    def is_local_midnight(self) -> np.ndarray:
+        return (self.wall.view(np.int64) % DAY_US == 0) & np.isnan(self.offset_minutes)
 
 
 def parse_times(
