@@ -185,6 +185,8 @@ class _Conversion:
                 str(cells.name),
             )
         self._note_unit(column, unit or "", usual)
+        if "currency" in column.unit:
+            self._warn_of_currencies(column, unit or "", typed_units)
         factors = np.full(len(cells), usual.factor)
         for spelling in spellings:
             is_money = spelling.lower() in units.CURRENCIES and "currency" in column.unit
@@ -201,11 +203,19 @@ class _Conversion:
             self.per_interval.append(column.name)
         if conversion.is_per_interval or conversion.factor != 1:
             self.source.note(f"{column.name} is converted from {unit}{' per interval' * conversion.is_per_interval}")
-        ours = self.source.currency
-        if ours and conversion.currency not in ("", ours) and column.name != "sell_per_kwh":
-            self.source.warn(
-                f"its prices are in {conversion.currency} and the workspace's in {ours}; nothing is converted"
-            )
+
+    def _warn_of_currencies(self, column: Column, unit: str, typed_units: pd.Series) -> None:
+        ours, firsts = self.source.currency, typed_units.drop_duplicates()
+        places = {units.currency_of(unit): "its unit"}
+        for row, spelling in zip(firsts.index, firsts):
+            places.setdefault(units.currency_of(spelling), f"line {self.lines[row]}")
+        places.pop("", None)
+        if any(not units.may_be_same_currency(one, other) for one in places for other in places):
+            mixed = " and ".join(f"{currency} ({place})" for currency, place in places.items())
+            self.source.warn(f"{column.name} mixes {mixed}, and nothing is converted; give all in one currency")
+        elif ours and column.name != "sell_per_kwh":
+            for theirs in [currency for currency in places if not units.may_be_same_currency(currency, ours)][:1]:
+                self.source.warn(f"its prices are in {theirs} and the workspace's in {ours}; nothing is converted")
 
     def _check_range(self, column: Column, cells: pd.Series, values: np.ndarray) -> None:
         name = column.name

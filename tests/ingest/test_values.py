@@ -209,3 +209,18 @@ def test_a_booking_with_dates_and_no_times_is_pointed_out(read_text):
     rows = ["a,2026-06-10,2026-06-10", "b,2026-06-10 00:00,2026-06-11 00:00", "c,2026-06-10 08:00,2026-06-11"]
     (warning,) = warnings(read_text("\n".join(["vehicle_id,start,end", *rows]), "bookings"))
     assert warning.startswith("on line 2, end has no time of day") and "'2026-06-10 24:00'" in warning
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["€0.30", "0.3 USD"], "mixes EUR (line 2) and USD (line 3)"),
+        (["$0.30", "0.3 EUR"], "mixes $ (line 2) and EUR (line 3)"),
+        (["$0.30", "0.3 USD"], "and the workspace's in EUR"),
+        (["€0.30", "0.3 EUR"], None),
+    ],
+)
+def test_currencies_in_cells_are_compared(read_text, cells, message):
+    result = read_text("start,buy_per_kwh\n2026-06-10,{}\n2026-06-11,{}".format(*cells), "prices")
+    assert list(result.rows["buy_per_kwh"]) == [0.3, 0.3]
+    assert [message in warning for warning in warnings(result)] == [True] * bool(message)

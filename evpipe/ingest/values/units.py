@@ -17,6 +17,8 @@ SCALES = {
 }
 CURRENCIES = {"€": "EUR", "euro": "EUR", "£": "GBP", "$": "", "kr": "", "fr": "CHF", "currency": "", "": ""}
 CURRENCIES |= {code.lower(): code for code in ("EUR", "CHF", "GBP", "USD", "NOK", "SEK", "DKK", "PLN", "CZK", "HUF")}
+SHARED_SIGNS = {"$": ("D", "MXN", "ARS", "CLP", "COP", "UYU", "BRL"), "kr": ("K",)}
+"""How the codes of the currencies that use each sign end."""
 HUNDREDTHS = {"c", "ct", "cts", "cent", "cents", "¢", "p", "pence", "rp", "rappen", "øre", "öre", "ore", "snt", "gr"}
 HUNDREDTHS |= {"€ct", "€cent", "eurocent", "c€", "eurct"}
 _MONEY = "|".join(map(re.escape, sorted(filter(None, {*CURRENCIES, *HUNDREDTHS}), key=len, reverse=True)))
@@ -30,7 +32,6 @@ class Conversion:
     factor: float
     is_per_interval: bool = False
     """Energy that stands for a power: it is still to be divided by its interval's hours."""
-    currency: str = ""
 
 
 def conversion(unit: str, column: Column, *, in_series: bool = False) -> Conversion | None:
@@ -49,8 +50,22 @@ def conversion(unit: str, column: Column, *, in_series: bool = False) -> Convers
             factor = SCALES["kWh"][ours[-3:].lower()] / SCALES["kWh"][energy]
             if money in HUNDREDTHS:
                 return Conversion(factor / 100)
-            return Conversion(factor, currency=CURRENCIES.get(money, money.upper()))
+            return Conversion(factor)
     return None
+
+
+def currency_of(unit: str) -> str:
+    """The code in `€` or `USD/MWh`, or a sign that several currencies share. Empty if it names none."""
+    money = unit.replace(" ", "").replace(".", "").partition("/")[0].lower()
+    if money in SHARED_SIGNS:
+        return money
+    return CURRENCIES.get(money, money.upper() if re.match(r"[A-Z]{3}/", unit) and money not in HUNDREDTHS else "")
+
+
+def may_be_same_currency(one: str, other: str) -> bool:
+    return one == other or any(
+        sign in SHARED_SIGNS and code.endswith(SHARED_SIGNS[sign]) for sign, code in ((one, other), (other, one))
+    )
 
 
 def is_unit(text: str) -> bool:
