@@ -1,8 +1,9 @@
-"""Warnings for files whose every row is valid, but whose whole suggests a wrong setting."""
+"""Warnings for files whose every row is valid, but probably not what was meant."""
 
 import pandas as pd
 
 from evpipe.ingest.opened import OpenSource
+from evpipe.text import first_few
 
 HIGHEST_USUAL_PRICE_PER_KWH = 5
 CURRENCIES_OF_THAT_SCALE = ("EUR", "CHF", "GBP", "USD")
@@ -12,11 +13,34 @@ FEWEST_REPEATS = 4
 def warn_of_oddities(source: OpenSource, rows: pd.DataFrame) -> None:
     if rows.empty:
         return
+    _prices_per_mwh(source, rows)
+    _thousandfold_values(source, rows)
+    _repeated_times(source, rows)
+
+
+def _prices_per_mwh(source: OpenSource, rows: pd.DataFrame) -> None:
     if "buy_per_kwh" in rows and source.currency in CURRENCIES_OF_THAT_SCALE:
         median = rows["buy_per_kwh"].median()
         if median > HIGHEST_USUAL_PRICE_PER_KWH:
             remedy = source.setting("unit", f"{source.currency}/MWh")
             source.warn(f"its median price is {median:g} {source.currency} per kWh; if that is per MWh, {remedy}")
+
+
+def _thousandfold_values(source: OpenSource, rows: pd.DataFrame) -> None:
+    currency = source.currency or "EUR"
+    mistaken_units = {"kW": "W", "kWh": "Wh"}
+    if currency in CURRENCIES_OF_THAT_SCALE:
+        mistaken_units["currency/kWh"] = f"{currency}/MWh"
+    for column in source.kind.columns:
+        if column.usual_at_most is not None and column.name in rows and column.unit in mistaken_units:
+            high, unit = rows[column.name][rows[column.name] > column.usual_at_most], mistaken_units[column.unit]
+            if len(high):
+                cause = f"on line {first_few(high.index.tolist())}, {column.name} is unusually high ({high.iloc[0]:g})"
+                setting = source.setting(f"unit.{column.name}", unit)
+                source.warn(f"{cause}; if that is in {unit}, correct it, or for the whole column {setting}")
+
+
+def _repeated_times(source: OpenSource, rows: pd.DataFrame) -> None:
     if source.kind.series_by is not None:
         repeats = rows.duplicated(["start", *(name for name in source.kind.series_by if name in rows)]).sum()
         if repeats >= max(FEWEST_REPEATS, 0.4 * len(rows)):

@@ -24,6 +24,8 @@ class Column:
     above: float | None = None
     at_most: float | None = None
     choices: tuple[str, ...] = ()
+    usual_at_most: float | None = None
+    """More is read, with a warning that its unit may be off by a thousand. For money, on the scale of the euro."""
 
     @property
     def sql_type(self) -> str:

@@ -224,3 +224,18 @@ def test_currencies_in_cells_are_compared(read_text, cells, message):
     result = read_text("start,buy_per_kwh\n2026-06-10,{}\n2026-06-11,{}".format(*cells), "prices")
     assert list(result.rows["buy_per_kwh"]) == [0.3, 0.3]
     assert [message in warning for warning in warnings(result)] == [True] * bool(message)
+
+
+@pytest.mark.parametrize(
+    ("table", "kind", "unit", "value"),
+    [
+        ("vehicle_id,charge_kw,battery_kwh\na,11,60000", "vehicles", {"battery_kwh": "Wh"}, 60),
+        ("vehicle_id,battery_kwh,charge_kw\na,60,11000", "vehicles", {"charge_kw": "W"}, 11),
+        ("generator_id,max_kw,cost_per_kwh\ng,5000,350", "generators", {"cost_per_kwh": "EUR/MWh"}, 0.35),
+    ],
+)
+def test_a_thousandfold_value_is_pointed_out_with_the_unit_that_mends_it(read_text, table, kind, unit, value):
+    ((column, name),), (warning,) = unit.items(), warnings(read_text(table, kind))
+    assert warning.startswith(f"on line 2, {column}") and f'unit.{column} = "{name}"' in warning
+    mended = read_text(table, kind, unit=unit)
+    assert (list(mended.rows[column]), warnings(mended)) == ([value], [])
