@@ -16,6 +16,7 @@ def warn_of_oddities(source: OpenSource, rows: pd.DataFrame) -> None:
     _prices_per_mwh(source, rows)
     _thousandfold_values(source, rows)
     _repeated_times(source, rows)
+    _replaced_rows(source, rows)
 
 
 def _prices_per_mwh(source: OpenSource, rows: pd.DataFrame) -> None:
@@ -49,3 +50,15 @@ def _repeated_times(source: OpenSource, rows: pd.DataFrame) -> None:
                 f"{repeats:,} of {len(rows):,} rows repeat a time, and only the last of each counts; if it holds"
                 f" several series, map {apart} under [inputs.{source.kind.name}.columns]"
             )
+
+
+def _replaced_rows(source: OpenSource, rows: pd.DataFrame) -> None:
+    if not source.kind.is_hand_written:
+        return
+    ((key,),) = source.kind.keys
+    names = rows.drop_duplicates(keep="last")[key]
+    last_line = dict(zip(names, names.index))
+    replaced = names[names.duplicated(keep="last")]
+    if pairs := [f"line {last_line[name]} replaces line {line} ({name!r})" for line, name in replaced.items()]:
+        remedy = f"give each its own {key}{', also across sites' * (key != 'site_id')}, or remove one"
+        source.warn(f"different rows have the same {key}, so {first_few(pairs)}; {remedy}")

@@ -63,6 +63,8 @@ class Kind:
     shared_key: tuple[str, ...] = ()
     """For rows that fill none of `keys`. Those that agree on it are different records within a file, and only the
     last file that has any counts."""
+    is_hand_written: bool = False
+    """A short list of things, in which a repeated key or an unknown column is more likely a slip than an update."""
 
     @property
     def column_names(self) -> list[str]:

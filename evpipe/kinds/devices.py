@@ -9,7 +9,7 @@ BATTERIES = Kind(
     "batteries",
     "A stationary battery of a site.",
     (
-        Column("battery_id", "text", "Name of the battery.", required=True),
+        Column("battery_id", "text", "Name of the battery, unique across sites.", required=True),
         SITE,
         Column("battery_kwh", "number", "Capacity.", "kWh", required=True, above=0),
         Column("charge_kw", "number", "Highest charging power.", "kW", required=True, at_least=0),
@@ -28,6 +28,7 @@ BATTERIES = Kind(
         Column("wear_per_kwh", "number", "Cost of each kWh given out.", "currency/kWh", default=0.0, at_least=0),
     ),
     keys=(("battery_id",),),
+    is_hand_written=True,
     rules=(Rule("soc_min > soc_max", "soc_min is above soc_max"),),
 )
 
@@ -35,7 +36,7 @@ GENERATORS = Kind(
     "generators",
     "A fuel generator of a site.",
     (
-        Column("generator_id", "text", "Name of the generator.", required=True),
+        Column("generator_id", "text", "Name of the generator, unique across sites.", required=True),
         SITE,
         Column("max_kw", "number", "Highest power.", "kW", required=True, at_least=0),
         Column("min_kw", "number", "It runs at this power or more, or is off.", "kW", default=0.0, at_least=0),
@@ -51,6 +52,7 @@ GENERATORS = Kind(
         Column("co2_kg_per_kwh", "number", "CO2 of the energy made.", "kg/kWh", default=0.0, at_least=0),
     ),
     keys=(("generator_id",),),
+    is_hand_written=True,
     rules=(Rule("min_kw > max_kw", "min_kw is above max_kw"),),
 )
 

@@ -20,6 +20,7 @@ SITES = Kind(
         Column("lon", "number", "Longitude (WGS 84).", "degrees", at_least=-180, at_most=180),
     ),
     keys=(("site_id",),),
+    is_hand_written=True,
 )
 
 VEHICLES = Kind(
@@ -61,6 +62,7 @@ VEHICLES = Kind(
         Column("self_discharge_per_day", "fraction", "Share of charge lost in a parked day.", default=0.0, at_most=0.5),
     ),
     keys=(("vehicle_id",),),
+    is_hand_written=True,
     needs_one_of=(("battery_kwh", "charge_kw"), ("category",)),
     rules=(
         Rule(

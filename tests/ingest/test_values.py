@@ -239,3 +239,10 @@ def test_a_thousandfold_value_is_pointed_out_with_the_unit_that_mends_it(read_te
     assert warning.startswith(f"on line 2, {column}") and f'unit.{column} = "{name}"' in warning
     mended = read_text(table, kind, unit=unit)
     assert (list(mended.rows[column]), warnings(mended)) == ([value], [])
+
+
+def test_a_device_that_another_of_its_name_replaces_is_pointed_out(read_text):
+    rows = ["bess,s,100,30", "shed,s,5,5", "shed,s,5,5", "bess,t,100,30"]
+    result = read_text("\n".join(["battery_id,site_id,battery_kwh,charge_kw", *rows]), "batteries")
+    assert list(result.rows.index) == [4, 5]
+    assert ["so line 5 replaces line 2 ('bess'); give" in warning for warning in warnings(result)] == [True]
