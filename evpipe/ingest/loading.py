@@ -9,7 +9,7 @@ import pyarrow as pa
 from evpipe.ingest.converting import as_arrow
 from evpipe.ingest.files import SHIPPED_PREFIX, InputFile, Survey, survey
 from evpipe.ingest.reading import describe, read_file
-from evpipe.ingest.source import Source
+from evpipe.ingest.source import UNREAD_COLUMNS, Source
 from evpipe.kinds import Kind, all_kinds
 from evpipe.notices import Notice
 from evpipe.store.connection import Database, append, identifier, literal, open_published, scalar
@@ -30,6 +30,8 @@ class Ingested:
     ignored: list[str]
     warnings: tuple[Notice, ...] = ()
     """About the files just read, and about the settings."""
+    unread_columns: tuple[Notice, ...] = ()
+    """Of all hand-written tables, where a column that is not read may leave a default in force."""
 
     @property
     def notices(self) -> list[Notice]:
@@ -40,7 +42,7 @@ class Ingested:
         if self.rows_rejected:
             message = f"{self.rows_rejected:,} rejected input row{'s' * (self.rows_rejected > 1)}"
             notices.append(Notice("warning", "rejected rows", message + ': evpipe query "select * from rejected_rows"'))
-        return [*notices, *self.warnings]
+        return [*notices, *self.warnings, *self.unread_columns]
 
     @property
     def text(self) -> str:
@@ -91,8 +93,12 @@ def _summary(db: Database, found: Survey) -> Ingested:
         more = f'{len(warnings) - MOST_WARNINGS} more warnings on inputs: evpipe query "select * from input_notes"'
         warnings[MOST_WARNINGS:] = [Notice("warning", "input", more)]
     warnings += [Notice("warning", "input", f"{table} in evpipe.toml matches no file") for table in found.idle_patterns]
+    query = "SELECT file, message FROM input_notes WHERE contains(message, ?) AND list_contains(?, file) ORDER BY ALL"
+    hand_written = [file.source.name for file in found.files if file.source.kind.is_hand_written]
+    notes = db.execute(query, [UNREAD_COLUMNS, hand_written]).fetchall()
+    unread = [Notice("info", "input", f"{file}: {message}", file) for file, message in notes]
     counts = sum(changes), len(changes) - sum(changes), len(found.removed)
-    return Ingested(*counts, rejected, found.ignored, tuple(warnings))
+    return Ingested(*counts, rejected, found.ignored, tuple(warnings), tuple(unread))
 
 
 def _load(db: Database, file: InputFile) -> None:

@@ -37,6 +37,9 @@ HINTS = {
     "soc": "soc ladestand charge",
 }
 """Parts of headers that suggest a column, best first. They are only ever shown to the user, never applied."""
+SYNONYMS = {"initial": "start", "final": "end", "minimum": "min", "maximum": "max", "power": "kw", "capacity": "kwh"}
+SYNONYMS |= {"latitude": "lat", "longitude": "lon", "eff": "efficiency", "charging": "charge", "rated": "max"}
+VAGUE_WORDS = {"id", "per", "km", "day", "start", "end", "station", "self"}
 
 
 def places_of(table: Table, header: str) -> list[int]:
@@ -57,6 +60,14 @@ def is_in_other_unit(header: str, column: Column, kind: Kind) -> bool:
     fits = unit is None or units.conversion(unit, column, in_series=kind.series_by is not None) is not None
     is_energy = column.name == "power_kw" and name_key(words) == "energy" and unit is not None
     return fits and (is_energy or name_key(words) == name_key(our_words) != "")
+
+
+def alike_in_words(header: str, names: list[str]) -> list[str]:
+    """The names that have all the words of the header, or the reverse: `efficiency`, or `initial_soc` for soc_start."""
+    words = {SYNONYMS.get(word, word) for word in re.findall(r"[^\W_]+", header.lower())}
+    if words <= VAGUE_WORDS:
+        return []
+    return [name for name in names if words <= set(name.split("_")) or words >= set(name.split("_"))]
 
 
 def needed_columns(kind: Kind, present: set[str]) -> list[str]:

@@ -11,6 +11,9 @@ from evpipe.errors import InputError
 from evpipe.kinds import Kind
 from evpipe.settings.sections.inputs import Reading
 
+UNREAD_COLUMNS = "columns that are not read"
+"""How the note that lists them begins."""
+
 
 @dataclass(frozen=True)
 class Source:

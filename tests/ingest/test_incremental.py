@@ -87,3 +87,14 @@ def test_wrong_settings_are_explained(fleet, tables, message):
     fleet.settings(tables)
     with pytest.raises(InputError, match=message):
         ingest(fleet)
+
+
+def test_unread_columns_of_a_hand_written_table_are_listed_and_likely_ones_pointed_out(fleet):
+    fleet.write("batteries", "battery_id,battery_kwh,charge_kw,efficiency,initial_soc,maker\nb,100,30,0.8,0.2,x")
+    fleet.write("generators", "generator_id,max_kw,min_power,cost_per_kwh\ng,500,100,0.35")
+    notices = ingest(fleet).notices
+    assert [notice.level for notice in notices] == ["warning"] * 3 + ["info"] * 2
+    text = " ".join(notice.message for notice in notices)
+    for mapping in 'charge_efficiency = "efficiency"', 'soc_start = "initial_soc"', 'min_kw = "min_power"':
+        assert mapping in text
+    assert "inputs/batteries.csv: columns that are not read: efficiency, initial_soc, maker" in text

@@ -8,9 +8,9 @@ import pandas as pd
 from evpipe.errors import InputError
 from evpipe.ingest.formats._zones import keep_zone
 from evpipe.ingest.grids.xlsx_cells import XlsxCells
-from evpipe.ingest.mapping import is_in_other_unit, needed_columns, places_of, suggest_mapping
+from evpipe.ingest.mapping import alike_in_words, is_in_other_unit, needed_columns, places_of, suggest_mapping
 from evpipe.ingest.opened import OpenSource
-from evpipe.ingest.source import RawTable
+from evpipe.ingest.source import UNREAD_COLUMNS, RawTable
 from evpipe.ingest.table import Table, read_table
 from evpipe.ingest.values import units
 from evpipe.ingest.values.text import clean_text, name_key, plain, without_missing
@@ -134,14 +134,16 @@ def _note_other_columns(table: Table, found: dict[str, list[int]]) -> None:
     source, used = table.source, {place for places in found.values() for place in places}
     others = [name for place, name in enumerate(table.names) if name and place not in used]
     if others:
-        source.note(f"columns that are not read: {', '.join(others)}")
-    absent = [name for name in source.kind.column_names if name not in found and name not in source.options.columns]
+        source.note(f"{UNREAD_COLUMNS}: {', '.join(others)}")
+    absent = [name for name in source.kind.column_names if name not in found]
     for name in others:
-        for meant in get_close_matches(name.lower(), absent, n=1, cutoff=0.8):
-            table_name = f"[inputs.{source.kind.name}.columns]"
-            source.warn(
-                f'the column {name!r} is not read; under {table_name}, set {meant} = "{name}", or "" if it is not that'
-            )
+        alike = get_close_matches(name.lower(), absent, n=1, cutoff=0.8)
+        if source.kind.is_hand_written and not alike:
+            alike = alike_in_words(name, absent)
+        if alike and not source.options.columns.keys() & set(alike):
+            remedy = f'under [inputs.{source.kind.name}.columns], set {alike[0]} = "{name}", or "" if it is not that'
+            more = f" (it may also be {' or '.join(alike[1:])})" * (len(alike) > 1)
+            source.warn(f"the column {name!r} on line {table.line} is not read; {remedy}{more}")
 
 
 def _look_behind_values(table: Table, found: dict[str, list[int]], raw: RawTable, sheet: XlsxCells) -> None:
