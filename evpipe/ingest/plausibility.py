@@ -8,6 +8,9 @@ from evpipe.text import first_few
 HIGHEST_USUAL_PRICE_PER_KWH = 5
 CURRENCIES_OF_THAT_SCALE = ("EUR", "CHF", "GBP", "USD")
 FEWEST_REPEATS = 4
+PRODUCTION = ("pv", "wind")
+STANDBY_KW = 0.1
+MOSTLY = 0.9
 
 
 def warn_of_oddities(source: OpenSource, rows: pd.DataFrame) -> None:
@@ -17,6 +20,7 @@ def warn_of_oddities(source: OpenSource, rows: pd.DataFrame) -> None:
     _thousandfold_values(source, rows)
     _repeated_times(source, rows)
     _replaced_rows(source, rows)
+    _negative_production(source, rows)
 
 
 def _prices_per_mwh(source: OpenSource, rows: pd.DataFrame) -> None:
@@ -62,3 +66,16 @@ def _replaced_rows(source: OpenSource, rows: pd.DataFrame) -> None:
     if pairs := [f"line {last_line[name]} replaces line {line} ({name!r})" for line, name in replaced.items()]:
         remedy = f"give each its own {key}{', also across sites' * (key != 'site_id')}, or remove one"
         source.warn(f"different rows have the same {key}, so {first_few(pairs)}; {remedy}")
+
+
+def _negative_production(source: OpenSource, rows: pd.DataFrame) -> None:
+    """An idle inverter or turbine draws a little, so the sums are compared and not the counts."""
+    if source.kind.name not in PRODUCTION or rows["power_kw"].min() >= -STANDBY_KW:
+        return
+    sites = rows["site_id"].fillna("") if "site_id" in rows else pd.Series("", rows.index)
+    for site_id, power_kw in rows["power_kw"].groupby(sites):
+        if power_kw.min() < -STANDBY_KW and -power_kw.clip(upper=0).sum() > MOSTLY * power_kw.abs().sum():
+            source.warn(
+                f"power_kw{f' of {site_id}' * bool(site_id)} is negative nearly throughout, from line"
+                f" {(power_kw < 0).idxmax()}, and so counts as load; write production as positive numbers"
+            )

@@ -246,3 +246,10 @@ def test_a_device_that_another_of_its_name_replaces_is_pointed_out(read_text):
     result = read_text("\n".join(["battery_id,site_id,battery_kwh,charge_kw", *rows]), "batteries")
     assert list(result.rows.index) == [4, 5]
     assert ["so line 5 replaces line 2 ('bess'); give" in warning for warning in warnings(result)] == [True]
+
+
+def test_production_with_the_wrong_sign_is_pointed_out_but_not_standby_power(read_text):
+    power_kw = {"hill": [0, -20, -20, 1], "roof": [-0.3, -0.3, -0.3, 5]}
+    rows = [f"2026-06-10 0{hour}:00,{site},{kw}" for site in power_kw for hour, kw in enumerate(power_kw[site])]
+    (warning,) = warnings(read_text("\n".join(["start,site_id,power_kw", *rows]), "wind"))
+    assert warning.startswith("power_kw of hill is negative nearly throughout, from line 3")
