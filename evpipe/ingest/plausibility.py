@@ -21,6 +21,7 @@ def warn_of_oddities(source: OpenSource, rows: pd.DataFrame) -> None:
     _repeated_times(source, rows)
     _replaced_rows(source, rows)
     _negative_production(source, rows)
+    _ends_out_of_reach(source, rows)
 
 
 def _prices_per_mwh(source: OpenSource, rows: pd.DataFrame) -> None:
@@ -79,3 +80,10 @@ def _negative_production(source: OpenSource, rows: pd.DataFrame) -> None:
                 f"power_kw{f' of {site_id}' * bool(site_id)} is negative nearly throughout, from line"
                 f" {(power_kw < 0).idxmax()}, and so counts as load; write production as positive numbers"
             )
+
+
+def _ends_out_of_reach(source: OpenSource, rows: pd.DataFrame) -> None:
+    """Rejecting the row would take its battery or vehicle out of the plan."""
+    if "soc_end" in rows and "soc_max" in rows and (lines := rows.index[rows["soc_end"] > rows["soc_max"]].tolist()):
+        cause = "soc_end is above soc_max, so charging cannot reach it"
+        source.warn(f"on line {first_few(lines)}, {cause}; lower soc_end or raise soc_max")

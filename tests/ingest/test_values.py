@@ -253,3 +253,9 @@ def test_production_with_the_wrong_sign_is_pointed_out_but_not_standby_power(rea
     rows = [f"2026-06-10 0{hour}:00,{site},{kw}" for site in power_kw for hour, kw in enumerate(power_kw[site])]
     (warning,) = warnings(read_text("\n".join(["start,site_id,power_kw", *rows]), "wind"))
     assert warning.startswith("power_kw of hill is negative nearly throughout, from line 3")
+
+
+def test_an_end_that_charging_cannot_reach_is_pointed_out(read_text):
+    table = "battery_id,battery_kwh,charge_kw,soc_max,soc_end\na,100,30,,0.95\nb,100,30,0.8,0.95"
+    result = read_text(table, "batteries")
+    assert len(result.rows) == 2 and warnings(result)[0].startswith("on line 3, soc_end is above soc_max")
