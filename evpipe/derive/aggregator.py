@@ -134,6 +134,13 @@ def _prices(history: Derivation) -> Prices:
         energy_per_kwh, source = _usual_price(history)
         history.inform("prices", f"energy costs {energy_per_kwh:.4f} {history.settings.general.currency}/kWh: {source}")
     service_per_kwh = settings.imbalance_per_kwh if settings.service_per_kwh is None else settings.service_per_kwh
+    if service_per_kwh > settings.imbalance_per_kwh:
+        history.warn(
+            "prices",
+            f"each requested kWh that is not delivered still earns {service_per_kwh - settings.imbalance_per_kwh:g} "
+            f"{history.settings.general.currency}, as service_per_kwh is paid on the request and is above the fee; "
+            "under [aggregator], raise imbalance_per_kwh to what the market charges for failing to deliver",
+        )
     return Prices(energy_per_kwh, settings.imbalance_per_kwh, service_per_kwh, settings.rental_per_minute)
 
 

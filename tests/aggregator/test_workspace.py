@@ -12,6 +12,10 @@ from evpipe.aggregator.clock import Clock
 from evpipe.aggregator.fitting import fit_requests, fit_usage
 from evpipe.aggregator.synthetic import default_usage
 from evpipe.aggregator.usage import draw_stops
+from evpipe.derive.aggregator import derive_aggregator
+from evpipe.ingest.loading import ingest
+from evpipe.store.runs import open_run
+from evpipe.workspace import Workspace
 from evpipe_flows.cli import main
 from tests.support import Fleet, shared
 
@@ -24,6 +28,14 @@ def aggregate(fleet, *flags, last_day="2025-04-02"):
 
 def notices(fleet):
     return " ".join(message for (message,) in fleet.rows("SELECT message FROM notices"))
+
+
+def derived(fleet):
+    workspace = Workspace.open(fleet.root)
+    with open_run(workspace, "aggregate") as run:
+        ingest(run.db, workspace)
+        aggregator, notes = derive_aggregator(run.db, workspace, date(2025, 4, 1), None)
+    return aggregator, " ".join(note.message for note in notes)
 
 
 def test_a_fit_recovers_the_model_that_drew_the_history_despite_a_gap():
@@ -99,6 +111,13 @@ def test_without_history_it_says_what_is_synthetic_and_leaves_the_plan_alone(tmp
     assert aggregate(fleet) == 0
     assert "usage is synthetic" in notices(fleet) and "requests are synthetic" in notices(fleet)
     assert fleet.rows("SELECT * FROM kpis WHERE name NOT LIKE 'aggregator%'") == planned
+
+
+def test_a_reward_above_the_fee_is_said_to_pay_for_undelivered_energy(fleet):
+    fleet.settings("[aggregator]\nservice_per_kwh = 1")
+    assert "not delivered still earns 0.96 EUR" in derived(fleet)[1]
+    fleet.settings("[aggregator]\nservice_per_kwh = 1\nimbalance_per_kwh = 1")
+    assert "not delivered" not in derived(fleet)[1]
 
 
 def test_a_period_that_ends_before_it_begins_is_refused(tmp_path, capsys):

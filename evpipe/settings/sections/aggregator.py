@@ -19,7 +19,7 @@ class AggregatorSettings(Section):
     )
     imbalance_per_kwh: float = Field(0.04, gt=0, description="Fee on energy above or below the schedule.")
     service_per_kwh: float | None = Field(
-        None, ge=0, description="Reward for requested energy. If unset, it equals the fee."
+        None, ge=0, description="Reward for requested energy, delivered or not. If unset, it equals the fee."
     )
     rental_per_minute: float = Field(0.28, ge=0, description="The car-sharing tariff, which prices lost range.")
     seed: int = Field(0, ge=0, description="Another number draws other stops and requests.")
