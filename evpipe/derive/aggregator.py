@@ -14,7 +14,7 @@ from evpipe.aggregator.simulation import Aggregator
 from evpipe.aggregator.synthetic import default_requests, default_usage
 from evpipe.aggregator.usage import Car, UsageModel
 from evpipe.derive.derivation import Derivation
-from evpipe.derive.steps import trips, vehicles
+from evpipe.derive.steps import tariffs, trips, vehicles
 from evpipe.notices import Notice
 from evpipe.problem import Horizon
 from evpipe.problem.horizon import local_midnight
@@ -73,7 +73,7 @@ def _usage(history: Derivation) -> UsageModel:
     about_car = f"every car has {car.battery_kwh:.0f} kWh at the plug and charges at {car.charge_kw:.3g} kW"
     if fitted := fit_usage(car, max(cars, 1), arrival_s, departure_s, energy_kwh, history.settings.general.timezone):
         first, last = first_row(db, "SELECT min(arrival)::DATE, max(arrival)::DATE FROM day_aggregator_stops") or ()
-        stops = f"{len(arrival_s):,} stops of {cars:,} cars, {first} to {last}"
+        stops = f"{len(arrival_s):,} stops of {cars:,} car{'s' * (cars != 1)}, {first} to {last}"
         history.inform("usage", f"usage is fitted to {stops}; {about_car}")
         too_short = np.mean(energy_kwh > car.charge_kw * (departure_s - arrival_s) / 3600)
         if too_short > USUAL_SHARE_TOO_SHORT:
@@ -145,13 +145,18 @@ def _prices(history: Derivation) -> Prices:
 
 
 def _usual_price(history: Derivation) -> tuple[float, str]:
-    tariff = history.settings.get(Tariff, "default")
-    if tariff.buy_per_kwh is not None:
-        return tariff.buy_per_kwh + tariff.buy_adder_per_kwh, "the fixed price of the tariff 'default'"
+    """The simulation has one price for all hours."""
     query = f"""SELECT tariff, weighted_avg(buy_per_kwh, epoch("end") - epoch(start)) FROM prices
                 WHERE start > (SELECT max(start) FROM prices) - INTERVAL {HISTORY_DAYS} DAY AND "end" IS NOT NULL
                 GROUP BY tariff ORDER BY tariff <> 'default', tariff"""
-    if row := first_row(history.db, query):
-        name, mean = row
-        return mean + history.settings.get(Tariff, name).buy_adder_per_kwh, f"the mean of the tariff {name!r}"
-    return Prices.energy_per_kwh, "the default, as there are no prices"
+    is_fixed = history.settings.get(Tariff, "default").buy_per_kwh is not None
+    name, market_per_kwh = (None if is_fixed else first_row(history.db, query)) or ("default", np.nan)
+    history.series = {"buy": {name: np.full(history.horizon.steps, market_per_kwh)}, "sell": {}, "co2": {}}
+    tariffs.run(history)
+    tariff, per_kwh = history.settings.get(Tariff, name), history.series["buy"][name]
+    if np.isnan(per_kwh).all():
+        return Prices.energy_per_kwh, "the default, as there are no prices"
+    source = f"the {'fixed price' if is_fixed else 'mean'} of the tariff {name!r}"
+    if any(period.buy_per_kwh is not None for period in tariff.periods):
+        source = f"the mean of the tariff {name!r} over its periods; charging in the cheap ones saves nothing here"
+    return float(np.nanmean(per_kwh).round(12)) + tariff.buy_adder_per_kwh, source

@@ -120,6 +120,15 @@ def test_a_reward_above_the_fee_is_said_to_pay_for_undelivered_energy(fleet):
     assert "not delivered" not in derived(fleet)[1]
 
 
+@pytest.mark.parametrize("fixed", ["buy_per_kwh = 0.3", ""])
+def test_a_tariffs_periods_count_in_its_mean(fleet, fixed):
+    period = '[[tariffs.default.periods]]\nstart = "02:00"\nend = "05:00"\nbuy_per_kwh = 0.1'
+    fleet.settings(f"[tariffs.default]\n{fixed}\nbuy_adder_per_kwh = 0.02\n{period}")
+    aggregator, text = derived(fleet)
+    assert aggregator.prices.energy_per_kwh == pytest.approx((3 * 0.1 + 21 * 0.3) / 24 + 0.02)
+    assert "over its periods" in text
+
+
 def test_a_period_that_ends_before_it_begins_is_refused(tmp_path, capsys):
     assert aggregate(Fleet.simple(tmp_path), last_day="2025-03-01") == 2
     assert "--to" in capsys.readouterr().err

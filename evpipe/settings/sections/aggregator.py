@@ -15,7 +15,7 @@ class AggregatorSettings(Section):
     )
     energy_per_kwh: float | None = Field(
         None,
-        description="The day-ahead price. If unset, the tariff's fixed price or its mean of the last year, else 0.05.",
+        description="The day-ahead price. If unset, the tariff's mean of the last year, with its periods; else 0.05.",
     )
     imbalance_per_kwh: float = Field(0.04, gt=0, description="Fee on energy above or below the schedule.")
     service_per_kwh: float | None = Field(
