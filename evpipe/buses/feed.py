@@ -8,8 +8,10 @@ from evpipe.buses.feed_files import Cells, read_cells
 from evpipe.errors import InputError
 from evpipe.ingest.archives import unpack
 from evpipe.ingest.source import Source
+from evpipe.resources import sql_text
 from evpipe.settings.general import known_timezone
 from evpipe.store.connection import Database, append, registered, run_script, scalar
+from evpipe.text import first_few
 
 FILES = {
     "agency": ("", "agency_timezone"),
@@ -31,7 +33,8 @@ def load(db: Database, sources: Sequence[Source]) -> dict[str, int]:
     """Replaces all feeds. Returns the rows read from each input file."""
     for name in ("feeds", *TABLES):
         db.execute(f"DELETE FROM gtfs_{name}")
-    db.execute("DELETE FROM input_rejections WHERE regexp_matches(lower(file), '^inputs/gtfs[./]')")
+    for table in ("input_rejections", "input_notes"):
+        db.execute(f"DELETE FROM {table} WHERE regexp_matches(lower(file), '^inputs/gtfs[./]')")
     feeds, input_of = _read_feeds(sources)
     if sources and not feeds:
         remedy = "put the feed at inputs/gtfs.zip, or its .txt files into inputs/gtfs/"
@@ -44,7 +47,7 @@ def load(db: Database, sources: Sequence[Source]) -> dict[str, int]:
                 raise InputError(f"the feed has no {missing}", file=name, remedy="export or fetch the whole feed again")
         timezone = _timezone(files.get("agency")) or sources[0].timezone
         db.execute("INSERT INTO gtfs_feeds VALUES (?, ?, ?)", [number, name, timezone])
-        for file, count in _load_feed(db, number, files).items():
+        for file, count in _load_feed(db, number, files, input_of).items():
             rows_read[input_of[file]] += count
     db.execute(
         """UPDATE input_files f SET rows_rejected = (
@@ -72,11 +75,12 @@ def _cells(name: str, file: Source | None) -> Cells:
     return read_cells(file, required.split(), optional.split())
 
 
-def _load_feed(db: Database, number: int, files: dict[str, Cells]) -> dict[str, int]:
+def _load_feed(db: Database, number: int, files: dict[str, Cells], input_of: dict[str, str]) -> dict[str, int]:
     with ExitStack() as views:
         for name in TABLES:
             views.enter_context(registered(db, f"feed_{name}", (files.get(name) or _cells(name, None)).rows))
         run_script(db, "buses/feed.sql", {"feed": number})
+    _warn_of_backward_times(db, files["stop_times"].file, input_of[files["stop_times"].file])
     rows_read = {}
     for name in TABLES:
         if cells := files.get(name):
@@ -86,6 +90,17 @@ def _load_feed(db: Database, number: int, files: dict[str, Cells]) -> dict[str, 
             rows_read[cells.file] = cells.rows.num_rows - scalar(db, query, [cells.file])
         db.execute(f"DROP TABLE checked_{name}")
     return rows_read
+
+
+def _warn_of_backward_times(db: Database, file: str, input_file: str) -> None:
+    """Rejecting the rows could drop their trips, whose energy the buses still need."""
+    if lines := [line for (line,) in db.execute(sql_text("buses/backward_times.sql")).fetchall()]:
+        member = file.removeprefix(input_file).lstrip("/")
+        message = (
+            f"{member + ': ' if member else ''}on line {first_few(lines)}, a trip arrives before it has left the stop"
+            " before, so that time is estimated; correct the times, or stop_sequence"
+        )
+        db.execute("INSERT INTO input_notes VALUES (?, 'warning', ?)", [input_file, message])
 
 
 def _timezone(agency: Cells | None) -> str | None:

@@ -196,6 +196,9 @@ def _mended_times(stop_m: Floats, times_s: Floats) -> Floats:
     # Some feeds write 00:10 where they mean 24:10.
     known_s[1:] += DAY_SECONDS * (np.diff(known_s) < -DAY_SECONDS / 2).cumsum()
     times_s[timed] = np.maximum.accumulate(known_s).reshape(-1, 2)
+    # A stop that is reached before an earlier one is left counts as untimed, or its road would take no time.
+    is_backwards = known_s[::2] < times_s[timed, 0]
+    times_s[timed[is_backwards]], timed = np.nan, timed[~is_backwards]
     first, last = timed[0], timed[-1]
     timed_m, timed_s = stop_m[last] - stop_m[first], times_s[last, 0] - times_s[first, 1]
     speed = timed_m / timed_s if timed_m > 0 and timed_s > 0 else UNTIMED_SPEED
