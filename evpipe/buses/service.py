@@ -9,6 +9,7 @@ import pandas as pd
 
 from evpipe.buses.blocks import Roads, legs_of, with_blocks, with_energy
 from evpipe.buses.elevation import Terrain
+from evpipe.buses.faults import root_fault
 from evpipe.buses.timetable import Feed, Timetable, feeds_with_buses
 from evpipe.buses.traction import Bus
 from evpipe.errors import InputError
@@ -73,6 +74,10 @@ class BusService:
 
     def no_service(self, day: date) -> InputError:
         if not self.feeds:
+            if fault := root_fault(self.db):
+                file, line, reason = fault
+                remedy = 'correct that row, and the others in: evpipe query "select * from rejected_rows"'
+                return InputError(f"{reason}, and the feed has no usable bus trip", file=file, line=line, remedy=remedy)
             cause = "the feed has no usable trip on a bus route (route_type 3, 200 to 299 or 700 to 799)"
             return InputError(cause, file="inputs/gtfs", remedy="check routes.txt, and look in rejected_rows")
         remedy = "choose a day with service with --day, or add a feed that covers this one"

@@ -117,6 +117,7 @@ def test_the_last_feed_that_covers_the_day_is_used(tmp_path):
         ({"stops": None}, "inputs/gtfs: the feed has no stops.txt"),
         ({"routes": "route_id\nr"}, "routes.txt, line 1, column 'route_type'"),
         ({"routes": "route_id,route_type\nr,1"}, "no usable trip on a bus route"),
+        ({"stops": "stop_id,stop_lat,stop_lon\nA,0,10\nB,0,0\nM,0,10.1"}, "stops.txt, line 3: stop_lat and stop_lon"),
         ({"routes": 'route_id,route_type\n"r,3\nq,3'}, "routes.txt, line 2: not valid CSV"),
         ({"agency": "agency_timezone\nEurope/Zurch"}, "agency.txt, line 2.*Europe/Zurich"),
     ],
