@@ -13,7 +13,11 @@ class Period(Table):
 
     start: time = Field(time(), description='Local time at which it begins, such as `"07:00"`.')
     end: time = Field(time(), description="Local time at which it ends; past midnight if that is not after `start`.")
-    days: list[Weekday] | None = Field(None, description="Weekdays whose hours it covers; all if unset.")
+    days: list[Weekday] | None = Field(
+        None,
+        description="Weekdays whose own hours it covers; all if unset. On Friday, 22:00 to 01:00 is Friday's first "
+        "hour and its last two, and none of Saturday.",
+    )
     months: list[Annotated[int, Field(ge=1, le=12)]] | None = Field(None, description="Months, from 1; all if unset.")
     buy_per_kwh: float | None = Field(None, description="Price of energy drawn in this period.")
     sell_per_kwh: float | None = Field(None, description="Price of energy fed in during this period.")
