@@ -12,3 +12,7 @@ def labelled_lines(title: str, parts: Mapping[str, Sequence[str]]) -> str:
 def first_few(items: Sequence[object], most: int = 3) -> str:
     """`2, 3, 5 and 4 more`."""
     return ", ".join(map(str, items[:most])) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def on_lines(lines: Sequence[object]) -> str:
+    return f"on line{'s' * (len(lines) > 1)} {first_few(lines)}"

@@ -11,7 +11,7 @@ from evpipe.ingest.source import Source
 from evpipe.resources import sql_text
 from evpipe.settings.general import known_timezone
 from evpipe.store.connection import Database, append, registered, run_script, scalar
-from evpipe.text import first_few
+from evpipe.text import on_lines
 
 FILES = {
     "agency": ("", "agency_timezone"),
@@ -97,7 +97,7 @@ def _warn_of_backward_times(db: Database, file: str, input_file: str) -> None:
     if lines := [line for (line,) in db.execute(sql_text("buses/backward_times.sql")).fetchall()]:
         member = file.removeprefix(input_file).lstrip("/")
         message = (
-            f"{member + ': ' if member else ''}on line {first_few(lines)}, a trip arrives before it has left the stop"
+            f"{member + ': ' if member else ''}{on_lines(lines)}, a trip arrives before it has left the stop"
             " before, so that time is estimated; correct the times, or stop_sequence"
         )
         db.execute("INSERT INTO input_notes VALUES (?, 'warning', ?)", [input_file, message])

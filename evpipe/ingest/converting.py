@@ -17,7 +17,7 @@ from evpipe.ingest.values.text import clean_text, parse_booleans, plain, without
 from evpipe.ingest.values.times import BEGINNINGS, Times, parse_times
 from evpipe.kinds import Column
 from evpipe.store.connection import Database, connect, identifier, literal
-from evpipe.text import first_few
+from evpipe.text import on_lines
 
 LONGEST_QUOTE = 60
 
@@ -143,7 +143,7 @@ class _Conversion:
         dates = cells.iloc[rows].astype("str")
         if len(dates := dates[~dates.str.contains(":")]):
             self.source.warn(
-                f"on line {first_few(dates.index.tolist())}, {name} has no time of day and is read as 00:00, so that"
+                f"{on_lines(dates.index.tolist())}, {name} has no time of day and is read as 00:00, so that"
                 f" day is not included; add the times, as in '{dates.iloc[0]} 24:00'"
             )
 

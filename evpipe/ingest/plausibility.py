@@ -3,7 +3,7 @@
 import pandas as pd
 
 from evpipe.ingest.opened import OpenSource
-from evpipe.text import first_few
+from evpipe.text import first_few, on_lines
 
 HIGHEST_USUAL_PRICE_PER_KWH = 5
 CURRENCIES_OF_THAT_SCALE = ("EUR", "CHF", "GBP", "USD")
@@ -41,7 +41,7 @@ def _thousandfold_values(source: OpenSource, rows: pd.DataFrame) -> None:
         if column.usual_at_most is not None and column.name in rows and column.unit in mistaken_units:
             high, unit = rows[column.name][rows[column.name] > column.usual_at_most], mistaken_units[column.unit]
             if len(high):
-                cause = f"on line {first_few(high.index.tolist())}, {column.name} is unusually high ({high.iloc[0]:g})"
+                cause = f"{on_lines(high.index.tolist())}, {column.name} is unusually high ({high.iloc[0]:g})"
                 setting = source.setting(f"unit.{column.name}", unit)
                 source.warn(f"{cause}; if that is in {unit}, correct it, or for the whole column {setting}")
 
@@ -86,4 +86,4 @@ def _ends_out_of_reach(source: OpenSource, rows: pd.DataFrame) -> None:
     """Rejecting the row would take its battery or vehicle out of the plan."""
     if "soc_end" in rows and "soc_max" in rows and (lines := rows.index[rows["soc_end"] > rows["soc_max"]].tolist()):
         cause = "soc_end is above soc_max, so charging cannot reach it"
-        source.warn(f"on line {first_few(lines)}, {cause}; lower soc_end or raise soc_max")
+        source.warn(f"{on_lines(lines)}, {cause}; lower soc_end or raise soc_max")

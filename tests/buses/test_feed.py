@@ -44,7 +44,7 @@ def test_times_count_from_noon_less_twelve_hours_when_the_clocks_change(tmp_path
 
 def test_a_time_that_runs_backwards_is_estimated_and_pointed_out(tmp_path):
     network = Network.of(tmp_path, "two - A@8:00 B@7:28", "three - A@9:00 M@9:10 B@9:05", "wraps - A@23:55 B@0:25")
-    assert "inputs/gtfs/stop_times.txt: on line 3, 6, a trip arrives before" in network.blocks()
+    assert "inputs/gtfs/stop_times.txt: on lines 3, 6, a trip arrives before" in network.blocks()
     # 10 km at 20 km/h, and the second 5 km at the pace of the first.
     assert network.rows(TIMES)[:2] == [("three", "10 09:00", "10 09:20"), ("two", "10 08:00", "10 08:30")]
 
