@@ -77,6 +77,6 @@ def _open_gap(run: Run, plan: Plan) -> Iterator[Notice]:
         if plan.chosen.continuous is None:
             yield Notice("warning", "gap", message + "; a higher [solver] time_limit_seconds may improve it")
         else:
-            level = "warning" if (plan.causes == NO_FREE_SOCKET).any() else "info"
+            strands = (plan.causes == NO_FREE_SOCKET).any()
             pauses = "`[event] pauses = true` or " * (plan.problem.terms.cost_per_pause is None)
-            yield Notice(level, "gap", f"{message}; {pauses}`--method exact` may find a better one")
+            yield Notice("warning" if strands else "info", "gap", f"{message}; {pauses}`--method exact` may do better")

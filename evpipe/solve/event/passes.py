@@ -62,4 +62,4 @@ def _short_kwh(problem: Problem, drawn_kwh: Floats) -> Floats:
     for row in np.flatnonzero(stays.follows):
         left_kwh = max(held_kwh[row - 1], stays.required_kwh[row - 1])
         held_kwh[row] += left_kwh - stays.trip_kwh[row - 1] - stays.arrival_kwh[row]
-    return np.bincount(stays.chain, np.maximum(stays.required_kwh - held_kwh, 0) * ~stays.is_storage)
+    return np.bincount(stays.chain, np.maximum(stays.required_kwh - held_kwh, 0) * ~stays.is_storage).astype(float)
