@@ -6,16 +6,21 @@ CREATE OR REPLACE TEMP TABLE day_carried AS
 WITH last_plan AS (
     SELECT run_id, coalesce(start, day::TIMESTAMPTZ) AS since FROM plans_in_force
     WHERE day = $day::DATE - 1 AND "end" IS NULL
+), ends AS (
+    FROM result_end_states JOIN last_plan USING (run_id)
 ), surprise AS (
     SELECT vehicle_id, greatest(sum(kwh), 0) AS kwh FROM (
-        SELECT vehicle_id, trip_kwh AS kwh FROM day_trips, last_plan WHERE start >= since AND start < $day_start
+        SELECT vehicle_id, trip_kwh AS kwh FROM day_trips JOIN ends USING (vehicle_id)
+        WHERE start < $day_start AND (start >= coalesce(trips_since, since) OR booked_start NOT NULL AND "end" > trips_since)
+        UNION ALL
+        SELECT vehicle_id, -played_trips_kwh FROM ends
         UNION ALL
         SELECT vehicle_id, -trip_kwh FROM result_stays
         WHERE run_id IN (SELECT run_id FROM last_plan) AND departure < $day_start
     ) GROUP BY vehicle_id
 )
 SELECT vehicle_id, soc, usual_soc, round(coalesce(surprise.kwh, 0), 6) AS unplanned_kwh
-FROM result_end_states LEFT JOIN surprise USING (vehicle_id) WHERE run_id IN (SELECT run_id FROM last_plan);
+FROM ends LEFT JOIN surprise USING (vehicle_id);
 
 CREATE OR REPLACE TEMP TABLE day_readings AS
 SELECT vehicle_id, max(time) AS time, arg_max(soc, time) AS soc FROM telemetry
@@ -39,7 +44,7 @@ CREATE OR REPLACE TEMP TABLE day_starts AS
 WITH known AS (
     SELECT v.*, coalesce(r.time, $day_start) AS time, coalesce(r.soc, c.soc, p.first_soc, v.soc_start) AS known_soc,
            CASE WHEN r.soc NOT NULL THEN 'telemetry' WHEN coalesce(c.soc, p.first_soc) NOT NULL THEN 'plan'
-                ELSE 'vehicles' END AS source, p.end_soc AS committed_soc,
+                ELSE 'vehicles' END AS source, greatest(r.time, $day_start) AS trips_since, p.end_soc AS committed_soc,
            p.usual_soc AS committed_usual_soc, c.usual_soc AS carried_usual_soc, c.soc AS carried_soc, c.unplanned_kwh
     FROM day_vehicles v
     LEFT JOIN day_readings r USING (vehicle_id)
@@ -65,8 +70,12 @@ WITH known AS (
     )
 ), played AS (
     SELECT vehicle_id, list(kwh ORDER BY start, kwh) AS changes_kwh FROM changes GROUP BY vehicle_id
+), counted AS (
+    -- For the next day's `surprise`. That will not see the timetable of the day before this one, but only its bookings.
+    SELECT vehicle_id, sum(trip_kwh) AS trips_kwh FROM known JOIN day_trips USING (vehicle_id)
+    WHERE start < $start AND (start >= trips_since OR booked_start NOT NULL AND "end" > trips_since) GROUP BY vehicle_id
 )
-SELECT vehicle_id, source,
+SELECT vehicle_id, source, trips_since, coalesce(trips_kwh, 0) AS played_trips_kwh,
        list_reduce(coalesce(changes_kwh, []), lambda held, kwh: greatest(
            least(held, soc_min), least(greatest(held, soc_max), held + kwh / battery_kwh)
        ), known_soc) AS soc,
@@ -77,4 +86,4 @@ SELECT vehicle_id, source,
            ELSE soc + coalesce(carried_usual_soc - carried_soc, 0) END
        ))) AS usual_soc,
        coalesce(committed_soc, soc_end, greatest(usual_soc, least(soc_max, soc))) AS end_soc
-FROM known LEFT JOIN played USING (vehicle_id);
+FROM known LEFT JOIN played USING (vehicle_id) LEFT JOIN counted USING (vehicle_id);

@@ -135,3 +135,20 @@ def test_the_command_needs_a_plan_and_a_time(planned, capsys):
 
 def test_a_scheduled_replan_passes_over_a_day_with_no_plan(fleet):
     assert "nothing to plan again" in replan_if_planned(Runner(), str(fleet.root)).text
+
+
+def test_news_of_trips_after_the_last_replan_lowers_the_next_days_charge(fleet):
+    names = ("longer", "added", "known", "measured")
+    fleet.cars(*({"vehicle_id": name, "soc_start": 0.9, "soc_end": 0.1} for name in names))
+    fleet.prices(days=2, sell=0)
+    fleet.run()
+    known = ("19:00", "21:00", 100, "known")
+    fleet.trips(("20:00", "2026-06-11 08:00", 20, "longer"), known)
+    fleet.write("telemetry", f"vehicle_id,time,soc\nmeasured,{DAY} 22:00,0.6")
+    replan_at(fleet, "23:42")
+    (fleet.root / "inputs" / "telemetry.csv").unlink()
+    late = [("19:00", "21:00", 150, name) for name in ("added", "measured")]
+    fleet.trips(("20:00", "2026-06-11 08:00", 190, "longer"), known, *late)
+    fleet.run("2026-06-11")
+    held_kwh = dict(fleet.rows("SELECT vehicle_id, arrival_kwh FROM stays WHERE day = '2026-06-11'"))
+    assert held_kwh == pytest.approx({"longer": 45 - 38, "added": 45 - 30, "known": 45 - 20, "measured": 30})

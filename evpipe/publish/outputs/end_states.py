@@ -20,7 +20,8 @@ def write(run: Run, plan: Plan) -> None:
         # A vehicle that is away all day keeps the charge that it will come back with.
         run.db.execute(
             """INSERT INTO result_end_states BY NAME
-               SELECT $run_id AS run_id, $day AS day, vehicle_id, coalesce(e.soc, s.soc) AS soc, usual_soc
+               SELECT $run_id AS run_id, $day AS day, vehicle_id, coalesce(e.soc, s.soc) AS soc, usual_soc,
+                      trips_since, played_trips_kwh
                FROM day_starts s LEFT JOIN day_ends e USING (vehicle_id)""",
             {"run_id": run.run_id, "day": run.day},
         )
