@@ -57,28 +57,39 @@ WITH known AS (
         WHEN 'telemetry' THEN greatest(0, least(1, (epoch(t."end") - epoch(time))
                                                    / greatest(epoch(t."end") - epoch(t.start), 1)))
         WHEN 'vehicles' THEN (t."end" > time)::INTEGER
-        ELSE (t.start >= time)::INTEGER END AS kwh
+        ELSE (t.start >= time)::INTEGER END AS kwh,
+        -- `soc_start` is no measurement, and says nothing of what a vehicle that is away left with.
+        if(source = 'vehicles' AND t.start < time, 'limited', 'trip') AS kind
     FROM known JOIN day_trips t USING (vehicle_id) WHERE t.start < $start
     UNION ALL
-    SELECT vehicle_id, time, -unplanned_kwh FROM known WHERE source = 'plan' AND unplanned_kwh > 0
+    SELECT vehicle_id, time, -unplanned_kwh, 'trip' FROM known WHERE source = 'plan' AND unplanned_kwh > 0
+    UNION ALL
+    SELECT vehicle_id, departure, missing_kwh, 'bought on the road' FROM known JOIN current_shortfalls s USING (vehicle_id)
+    WHERE purpose = 'trip' AND departure >= time AND departure < $start AND EXISTS (
+        FROM day_trips t WHERE t.vehicle_id = s.vehicle_id AND departure BETWEEN t.start AND t."end"
+    )
     UNION ALL
     SELECT vehicle_id, p.start, (epoch(p."end") - epoch(greatest(p.start, time))) / 3600
-           * if(power_kw > 0, power_kw * charge_efficiency, power_kw / discharge_efficiency)
+           * if(power_kw > 0, power_kw * charge_efficiency, power_kw / discharge_efficiency), 'limited'
     FROM known JOIN day_planned p USING (vehicle_id)
     WHERE p."end" > time AND NOT EXISTS (
         FROM day_trips t WHERE t.vehicle_id = p.vehicle_id AND t.start < p."end" AND t."end" > p.start
     )
 ), played AS (
-    SELECT vehicle_id, list(kwh ORDER BY start, kwh) AS changes_kwh FROM changes GROUP BY vehicle_id
+    SELECT vehicle_id, list({'soc': kwh / battery_kwh, 'kind': kind} ORDER BY start, kwh) AS changes
+    FROM changes JOIN day_vehicles USING (vehicle_id) WHERE kwh <> 0 GROUP BY vehicle_id
 ), counted AS (
     -- For the next day's `surprise`. That will not see the timetable of the day before this one, but only its bookings.
     SELECT vehicle_id, sum(trip_kwh) AS trips_kwh FROM known JOIN day_trips USING (vehicle_id)
     WHERE start < $start AND (start >= trips_since OR booked_start NOT NULL AND "end" > trips_since) GROUP BY vehicle_id
 )
 SELECT vehicle_id, source, trips_since, coalesce(trips_kwh, 0) AS played_trips_kwh,
-       list_reduce(coalesce(changes_kwh, []), lambda held, kwh: greatest(
-           least(held, soc_min), least(greatest(held, soc_max), held + kwh / battery_kwh)
-       ), known_soc) AS soc,
+       -- A charger keeps to the battery's limits, but a trip does not. Only a reported shortfall makes up for it.
+       greatest(0, list_reduce(coalesce(changes, []), lambda held, change: {'soc': CASE change.kind
+           WHEN 'trip' THEN held.soc + change.soc
+           WHEN 'bought on the road' THEN greatest(held.soc, least(soc_min, held.soc + change.soc))
+           ELSE greatest(least(held.soc, soc_min), least(greatest(held.soc, soc_max), greatest(held.soc, 0) + change.soc))
+       END, 'kind': ''}, {'soc': known_soc, 'kind': ''}).soc) AS soc,
        -- A plan may leave a refill to its look-ahead. The next one takes that debt over, or the charge would sink.
        coalesce(committed_usual_soc, greatest(soc_min, least(soc_max, CASE source
            WHEN 'vehicles' THEN known_soc

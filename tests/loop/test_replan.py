@@ -152,3 +152,16 @@ def test_news_of_trips_after_the_last_replan_lowers_the_next_days_charge(fleet):
     fleet.run("2026-06-11")
     held_kwh = dict(fleet.rows("SELECT vehicle_id, arrival_kwh FROM stays WHERE day = '2026-06-11'"))
     assert held_kwh == pytest.approx({"longer": 45 - 38, "added": 45 - 30, "known": 45 - 20, "measured": 30})
+
+
+def test_a_trip_ends_below_soc_min_unless_its_shortfall_was_reported(fleet):
+    low = {"soc_min": 0.3, "soc_start": 0.3, "soc_end": 0.3}
+    fleet.cars({"vehicle_id": "longer"} | low, {"vehicle_id": "short"} | low)
+    fleet.prices({2: 0.1, 3: 0.1}, sell=0)
+    short = ("01:00", "10:00", 100, "short")
+    fleet.trips(("08:00", "10:00", 100, "longer"), short)
+    assert "short lacks 10.0 kWh" in fleet.run().text
+    fleet.trips(("08:00", "10:00", 170, "longer"), short)
+    replan_at(fleet, "14:00")
+    query = "SELECT vehicle_id, arrival_kwh FROM result_stays SEMI JOIN result_replans USING (run_id)"
+    assert dict(fleet.rows(query)) == pytest.approx({"longer": 15 + 20 - 34, "short": 15 + 10 + 10 - 20})
