@@ -44,7 +44,8 @@ def derive_rest_of_day(db: Database, workspace: Workspace, at: datetime) -> Rest
                WHERE run_id IN (SELECT run_id FROM latest_plans WHERE day = ?)"""
     plan_run_id, step_minutes = first_row(db, query, [day]) or (None, None)
     if plan_run_id is None:
-        raise InputError(f"{day} has no day-ahead plan to start from", remedy=f"run `evpipe run --day {day}` first")
+        remedy = f"run `evpipe run --day {day}` first, and then this command again"
+        raise InputError(f"{day} has no day-ahead plan to start from", remedy=remedy)
     if step_minutes != horizon.step_minutes:
         remedy = f"set step_minutes = {step_minutes}, or run `evpipe run --day {day}` again"
         raise InputError(f"the plan of {day} has steps of {step_minutes} minutes", file="evpipe.toml", remedy=remedy)

@@ -64,6 +64,8 @@ def _text(workspace: Workspace, planned: list[DaySummary], kept: list[date]) -> 
         cost, baseline = next(kpi[1:3] for kpi in summary.kpis if kpi[0] == "cost")
         risk = f", {counted(summary.vehicles_at_risk, 'vehicle')} at risk" if summary.vehicles_at_risk else ""
         lines.append(f"{summary.day}  {cost:>12,.2f} {currency}, against {baseline:,.2f} on arrival{risk}")
+        if summary.day == workspace.tomorrow() - timedelta(days=1):
+            lines.append("  That day has begun: run `evpipe replan` now for a plan that can be followed")
     lines.append(f"Planned {counted(len(planned), 'day')}; the files are in {workspace.root / 'out'}")
     if kept:
         lines.append(f"Kept {counted(len(kept), 'day')} that had a plan; --force plans them again with today's inputs")

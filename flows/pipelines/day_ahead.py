@@ -4,6 +4,7 @@ import time
 from datetime import date
 
 from evpipe.derive import derive_day
+from evpipe.derive.under_way import warn_if_under_way
 from evpipe.ingest.loading import ingest
 from evpipe.problem import Problem, Schedule
 from evpipe.publish.plan import audit_plan
@@ -33,7 +34,7 @@ def plan_day(runner: Runner, workspace: Workspace, day: date, method: str | None
         with fetched.needed():
             derived = runner.call("derive", derive_day, run.db, workspace, day)
         schedule = solve_in_batches(runner, run, derived.problem, method)
-        notices = fetched.notices + derived.notices + ingested.notices
+        notices = warn_if_under_way(run) + fetched.notices + derived.notices + ingested.notices
         plan = runner.call("audit", audit_plan, derived.problem, schedule, notices)
         runner.call("publish", write_plan, run, plan)
         return summarise(run)

@@ -1,13 +1,20 @@
 -- What each battery holds when the horizon starts. Its last known charge comes from telemetry, else from the previous
 -- day's plan, else from `vehicles`. The plan in force and the trips since then are played over it.
 
--- `unplanned_kwh` is what trips of the previous day have taken beyond what its last plan knew.
+-- `unplanned_kwh` is what trips of the previous day have taken beyond what its last plan knew, and what that plan
+-- counted on charging before it was made.
 CREATE OR REPLACE TEMP TABLE day_carried AS
 WITH last_plan AS (
-    SELECT run_id, coalesce(start, day::TIMESTAMPTZ) AS since FROM plans_in_force
-    WHERE day = $day::DATE - 1 AND "end" IS NULL
+    SELECT run_id, step, is_late, if(is_late, day::TIMESTAMPTZ, since) AS since FROM day_governing
+    WHERE day = $day::DATE - 1 AND until = 'infinity'
 ), ends AS (
     FROM result_end_states JOIN last_plan USING (run_id)
+), not_carried_out AS (
+    SELECT vehicle_id, power_kw, epoch(step) / 3600 AS hours FROM result_schedule JOIN last_plan USING (run_id)
+    WHERE is_late AND day = $day::DATE - 1
+    UNION ALL
+    SELECT vehicle_id, power_kw, (epoch(start) - epoch("end")) / 3600 FROM day_carried_out, last_plan
+    WHERE is_late AND day = $day::DATE - 1
 ), surprise AS (
     SELECT vehicle_id, greatest(sum(kwh), 0) AS kwh FROM (
         SELECT vehicle_id, trip_kwh AS kwh FROM day_trips JOIN ends USING (vehicle_id)
@@ -17,6 +24,9 @@ WITH last_plan AS (
         UNION ALL
         SELECT vehicle_id, -trip_kwh FROM result_stays
         WHERE run_id IN (SELECT run_id FROM last_plan) AND departure < $day_start
+        UNION ALL
+        SELECT vehicle_id, hours * if(power_kw > 0, power_kw * charge_efficiency, power_kw / discharge_efficiency)
+        FROM not_carried_out JOIN day_vehicles USING (vehicle_id)
     ) GROUP BY vehicle_id
 )
 SELECT vehicle_id, soc, usual_soc, round(coalesce(surprise.kwh, 0), 6) AS unplanned_kwh
@@ -27,9 +37,8 @@ SELECT vehicle_id, max(time) AS time, arg_max(soc, time) AS soc FROM telemetry
 WHERE time BETWEEN $earliest AND least($start, $known_until::TIMESTAMPTZ) GROUP BY vehicle_id;
 
 CREATE OR REPLACE TEMP TABLE day_planned AS
-SELECT vehicle_id, start, start + to_minutes((settings ->> 'step_minutes')::INTEGER) AS "end", power_kw
-FROM current_schedule JOIN run_log USING (run_id)
-WHERE start >= $earliest AND start < $start AND power_kw <> 0
+SELECT vehicle_id, start, "end", power_kw FROM day_carried_out
+WHERE step_start >= $earliest AND step_start < $start
   AND (start >= $day_start OR vehicle_id IN (SELECT vehicle_id FROM day_readings));
 
 -- A replan keeps the day-ahead plan's goal. Taken from the present charge, the goal would sink with every trip.
@@ -64,8 +73,10 @@ WITH known AS (
     UNION ALL
     SELECT vehicle_id, time, -unplanned_kwh, 'trip' FROM known WHERE source = 'plan' AND unplanned_kwh > 0
     UNION ALL
-    SELECT vehicle_id, departure, missing_kwh, 'bought on the road' FROM known JOIN current_shortfalls s USING (vehicle_id)
-    WHERE purpose = 'trip' AND departure >= time AND departure < $start AND EXISTS (
+    SELECT vehicle_id, departure, missing_kwh, 'bought on the road'
+    FROM known JOIN result_stays s USING (vehicle_id) JOIN day_governing USING (run_id)
+    WHERE purpose = 'trip' AND cause NOT NULL AND leaves_in_day AND departure >= $earliest
+      AND departure >= greatest(time, since) AND departure < least($start, until) AND EXISTS (
         FROM day_trips t WHERE t.vehicle_id = s.vehicle_id AND departure BETWEEN t.start AND t."end"
     )
     UNION ALL

@@ -73,9 +73,8 @@ FROM named;
 
 -- Sessions that began before today also need what was planned for them then.
 INSERT INTO day_planned
-SELECT vehicle_id, start, start + to_minutes((settings ->> 'step_minutes')::INTEGER), power_kw
-FROM current_schedule JOIN run_log USING (run_id)
-WHERE start >= (SELECT min(arrival) FROM day_sessions) AND start < $day_start AND power_kw <> 0
+SELECT vehicle_id, start, "end", power_kw FROM day_carried_out
+WHERE step_start >= (SELECT min(arrival) FROM day_sessions) AND step_start < $day_start
   AND vehicle_id IN (SELECT vehicle_id FROM day_sessions) AND (vehicle_id, start) NOT IN (SELECT (vehicle_id, start) FROM day_planned);
 
 INSERT INTO day_stays BY NAME

@@ -10,6 +10,7 @@ ORDER = 30
 
 def run(day: Derivation) -> None:
     oldest = timedelta(hours=day.settings.get(Trips).telemetry_max_age_hours)
+    day.run_sql("carried_out")
     day.run_sql("starts", earliest=day.day_start - oldest)
     counts = day.db.execute("SELECT source, count(*) FROM day_starts GROUP BY 1 ORDER BY 1").fetchall()
     if counts:
