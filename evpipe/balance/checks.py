@@ -19,8 +19,9 @@ class Checked:
     soc_before: Floats
     soc_after: Floats
     """Both for each appointment."""
+    departure_kwh: Floats
     lacking_kwh: Floats
-    """For each stay: what it still lacks when it leaves, and must get outside this plan."""
+    """For each stay: what it leaves with, and what it then still lacks and must get outside this plan."""
 
 
 def audit_appointments(community: Community, booked: Appointments) -> Checked:
@@ -38,7 +39,8 @@ def audit_appointments(community: Community, booked: Appointments) -> Checked:
     is_stranded = (replayed.arrival_kwh[visit] < -TOLERANCE) | (replayed.arrival_kwh[visit + 1] < -TOLERANCE)
     _refuse(community, booked.stay, iter([("runs empty on the way", is_stranded)]))
     battery_kwh = problem.stays.battery_kwh[visit]
-    return Checked(replayed.arrival_kwh[visit] / battery_kwh, replayed.departure_kwh[visit] / battery_kwh, lacking_kwh)
+    soc_before, soc_after = replayed.arrival_kwh[visit] / battery_kwh, replayed.departure_kwh[visit] / battery_kwh
+    return Checked(soc_before, soc_after, replayed.departure_kwh[last], lacking_kwh)
 
 
 def _refuse(community: Community, stay: Ints, rules: Iterator[tuple[str, Bools]]) -> None:

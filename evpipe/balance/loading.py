@@ -28,7 +28,7 @@ WHOLE_COMMUNITY = "(community)"
 def load_community(db: Database, workspace: Workspace, day: date, rules: Balance) -> tuple[Community, list[Notice]]:
     general = workspace.settings.general
     horizon = Horizon.of_day(day, workspace.zone, general.step_minutes, general.lookahead_hours)
-    derived = Derivation(db, workspace, day, horizon)
+    derived = Derivation(db, workspace, day, horizon, is_balancing=True)
     _derive_problem(derived)
     _add_whole_community(derived)
     _check_inputs(derived)
@@ -40,16 +40,13 @@ def load_community(db: Database, workspace: Workspace, day: date, rules: Balance
     columns = arrays(db, "SELECT * FROM day_drivers ORDER BY stay")
     for name in ("time", "distance"):
         columns[f"{name}_weight"] = np.array([PRIORITY_WEIGHTS[rank] for rank in columns[f"{name}_priority"]])
-    # To end where it started is the day-ahead plan's default. Here it would forbid the congestion service.
-    is_free = (stays.purpose == "end of horizon") & columns["may_end_low"]
-    stays = replace(stays, required_kwh=np.where(is_free, 0, stays.required_kwh))
     places = db.sql("SELECT site_id, lat, lon FROM day_sites").df().set_index("site_id").reindex(sites.site_id)
     hours = horizon.day_steps * horizon.step_minutes // 60
     clock_hour = (
         pd.date_range(horizon.start, periods=hours, freq="h").tz_convert(workspace.zone).hour.to_numpy(np.int64)
     )
     community = Community(
-        replace(derived.problem, stays=stays),
+        derived.problem,
         Drivers(**{field.name: columns[field.name] for field in dataclasses.fields(Drivers)}),
         places["lat"].to_numpy(float, na_value=np.nan),
         places["lon"].to_numpy(float, na_value=np.nan),

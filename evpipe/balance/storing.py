@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from evpipe.balance.day_end import store_end_states
 from evpipe.balance.fronts import left_kwh
 from evpipe.balance.results import Balanced
 from evpipe.notices import Notice
@@ -36,6 +37,7 @@ def store_balance(run: Run, balanced: Balanced, notices: Sequence[Notice]) -> Ba
         run.figures |= {"lower_bound": bound_kwh, "gap": relative_gap(balanced.imbalance_kwh, bound_kwh)}
     record_figures(run)
     _store_appointments(run, balanced)
+    store_end_states(run, balanced)
     _store_hours(run, balanced)
     _store_fronts(run, balanced)
     idle_kwh = float(np.abs(balanced.community.need_kwh).sum())

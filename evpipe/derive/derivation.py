@@ -29,6 +29,8 @@ class Derivation:
     problem: Problem = field(init=False)
     is_replan: bool = False
     """The day is under way: `now` is when the plan is made, and later bookings and readings are not known."""
+    is_balancing: bool = False
+    """The cars follow appointments, and nothing charges them for their trips."""
 
     @property
     def day_start(self) -> datetime:
@@ -48,6 +50,7 @@ class Derivation:
             "step_seconds": self.horizon.step_minutes * 60,
             "now": self.now,
             "is_replan": self.is_replan,
+            "is_balancing": self.is_balancing,
             "known_until": self.now if self.is_replan else None,
         }
         run_script(self.db, f"derive/{name}.sql", common | parameters)

@@ -5,13 +5,13 @@
 -- counted on charging before it was made.
 CREATE OR REPLACE TEMP TABLE day_carried AS
 WITH last_plan AS (
-    SELECT run_id, step, is_late, if(is_late, day::TIMESTAMPTZ, since) AS since FROM day_governing
+    SELECT run_id, is_late, if(is_late, day::TIMESTAMPTZ, since) AS since FROM day_governing
     WHERE day = $day::DATE - 1 AND until = 'infinity'
 ), ends AS (
     FROM result_end_states JOIN last_plan USING (run_id)
 ), not_carried_out AS (
-    SELECT vehicle_id, power_kw, epoch(step) / 3600 AS hours FROM result_schedule JOIN last_plan USING (run_id)
-    WHERE is_late AND day = $day::DATE - 1
+    SELECT vehicle_id, power_kw, (epoch("end") - epoch(start)) / 3600 AS hours
+    FROM day_published_steps JOIN last_plan USING (run_id) WHERE is_late AND day = $day::DATE - 1
     UNION ALL
     SELECT vehicle_id, power_kw, (epoch(start) - epoch("end")) / 3600 FROM day_carried_out, last_plan
     WHERE is_late AND day = $day::DATE - 1
@@ -37,7 +37,7 @@ SELECT vehicle_id, max(time) AS time, arg_max(soc, time) AS soc FROM telemetry
 WHERE time BETWEEN $earliest AND least($start, $known_until::TIMESTAMPTZ) GROUP BY vehicle_id;
 
 CREATE OR REPLACE TEMP TABLE day_planned AS
-SELECT vehicle_id, start, "end", power_kw FROM day_carried_out
+SELECT vehicle_id, start, "end", power_kw, drive_km FROM day_carried_out
 WHERE step_start >= $earliest AND step_start < $start
   AND (start >= $day_start OR vehicle_id IN (SELECT vehicle_id FROM day_readings));
 
@@ -81,7 +81,7 @@ WITH known AS (
     )
     UNION ALL
     SELECT vehicle_id, p.start, (epoch(p."end") - epoch(greatest(p.start, time))) / 3600
-           * if(power_kw > 0, power_kw * charge_efficiency, power_kw / discharge_efficiency), 'limited'
+           * if(power_kw > 0, power_kw * charge_efficiency, power_kw / discharge_efficiency) - drive_km * kwh_per_km, 'limited'
     FROM known JOIN day_planned p USING (vehicle_id)
     WHERE p."end" > time AND NOT EXISTS (
         FROM day_trips t WHERE t.vehicle_id = p.vehicle_id AND t.start < p."end" AND t."end" > p.start
@@ -107,5 +107,6 @@ SELECT vehicle_id, source, trips_since, coalesce(trips_kwh, 0) AS played_trips_k
            WHEN 'plan' THEN coalesce(carried_usual_soc, soc)
            ELSE soc + coalesce(carried_usual_soc - carried_soc, 0) END
        ))) AS usual_soc,
-       coalesce(committed_soc, soc_end, greatest(usual_soc, least(soc_max, soc))) AS end_soc
+       -- To end where it started would forbid balancing to cover a deficit.
+       coalesce(committed_soc, soc_end, if($is_balancing, 0, greatest(usual_soc, least(soc_max, soc)))) AS end_soc
 FROM known LEFT JOIN played USING (vehicle_id) LEFT JOIN counted USING (vehicle_id);

@@ -17,9 +17,10 @@ WITH legs AS (
         PARTITION BY vehicle_id ORDER BY start, "end", trip_id ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
     )
 ), beyond AS (
-    -- What trips after the horizon need that cannot be charged after it, even at full power.
+    -- What trips after the horizon need that cannot be charged after it, even at full power. Balancing never charges
+    -- for a trip.
     SELECT vehicle_id, max(lacking_kwh) AS lacking_kwh FROM (
-        SELECT vehicle_id, sum(trip_kwh - charge_kw * charge_efficiency * $step_seconds / 3600 * greatest(0,
+        SELECT vehicle_id, sum(trip_kwh - if($is_balancing, 0, charge_kw) * charge_efficiency * $step_seconds / 3600 * greatest(0,
             floor((epoch(leaves) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
             - ceil((epoch(greatest(arrival, $end)) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
         )) OVER (PARTITION BY vehicle_id ORDER BY place) AS lacking_kwh
@@ -73,7 +74,7 @@ FROM named;
 
 -- Sessions that began before today also need what was planned for them then.
 INSERT INTO day_planned
-SELECT vehicle_id, start, "end", power_kw FROM day_carried_out
+SELECT vehicle_id, start, "end", power_kw, drive_km FROM day_carried_out
 WHERE step_start >= (SELECT min(arrival) FROM day_sessions) AND step_start < $day_start
   AND vehicle_id IN (SELECT vehicle_id FROM day_sessions) AND (vehicle_id, start) NOT IN (SELECT (vehicle_id, start) FROM day_planned);
 

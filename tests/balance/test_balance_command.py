@@ -143,3 +143,17 @@ def test_the_study_reaches_the_papers_figures(capsys):
     assert value["time_preferences_met_pct"] > 100 * 36 / 41
     assert (value["charged"], value["discharged"]) == pytest.approx((375, 515), rel=0.01)
     assert value["co2_saved"] == pytest.approx(136, abs=1)
+
+
+def test_consecutive_days_remember_their_discharges_and_keep_the_next_days_trip(fleet):
+    next_day, names = "2026-06-11", ("booked", "idle", "measured")
+    fleet.settings("[balance]\nallowance_minutes = 0\nhistory_days = 0")
+    fleet.cars(*({"vehicle_id": name, "discharge_kw": 12} for name in names))
+    fleet.trips((f"{next_day} 13:00", f"{next_day} 16:00", 75, "booked"))
+    curve(fleet, "load", {19: 100}, next_day, scales=(1, 1))
+    balance(fleet)
+    assert sorted(row[::4] for row in appointments(fleet)) == [("booked", 25 - 5 - 15), ("idle", 12), ("measured", 12)]
+    fleet.write("telemetry", f"vehicle_id,time,soc\nmeasured,{DAY} 17:55,0.4")
+    assert "must also charge" not in balance(fleet, next_day)
+    given_kwh = dict(fleet.rows(f"SELECT vehicle_id, energy_kwh FROM appointments WHERE day = '{next_day}'"))
+    assert given_kwh == pytest.approx({"idle": 25 - 12 - 5, "measured": 20 - 12 - 5})
