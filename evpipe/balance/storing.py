@@ -12,6 +12,7 @@ from evpipe.balance.results import Balanced
 from evpipe.notices import Notice
 from evpipe.problem import Floats
 from evpipe.problem.schedule import relative_gap
+from evpipe.publish.outputs.end_states import store_twins
 from evpipe.publish.plan import REPORTED_SHORTFALL_KWH
 from evpipe.publish.summary import counted
 from evpipe.publish.writing import instants, labels, store_kpis, store_notices
@@ -38,6 +39,7 @@ def store_balance(run: Run, balanced: Balanced, notices: Sequence[Notice]) -> Ba
     record_figures(run)
     _store_appointments(run, balanced)
     store_end_states(run, balanced)
+    store_twins(run)
     _store_hours(run, balanced)
     _store_fronts(run, balanced)
     idle_kwh = float(np.abs(balanced.community.need_kwh).sum())

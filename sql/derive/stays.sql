@@ -50,21 +50,14 @@ SELECT vehicle_id, if(is_trip, trip_id, '') AS stay_id, if(is_trip, 'trip', 'end
 FROM within JOIN day_vehicles v USING (vehicle_id) JOIN day_starts s USING (vehicle_id);
 
 CREATE OR REPLACE TEMP TABLE day_sessions AS
-WITH numbered AS (
-    -- A session with no name gets one that stays the same from export to export.
-    SELECT *, 'session ' || strftime(arrival, '%Y-%m-%d %H:%M:%S') || coalesce(' at ' || site_id, '') AS made_name,
-           row_number() OVER (
-               PARTITION BY made_name, vehicle_id, session_id ORDER BY departure DESC, energy_kwh, soc_target, file, line
-           ) AS twin
-    FROM sessions
-    WHERE departure > $start AND arrival < $end
-      AND (site_id IS NULL OR site_id IN (SELECT site_id FROM sites) OR NOT EXISTS (SELECT 1 FROM sites))
-), named AS (
+WITH named AS (
     SELECT * EXCLUDE (made_name, twin) REPLACE (
         coalesce(vehicle_id, session_id, made_name || if(twin > 1, ' (' || twin || ')', '')) AS vehicle_id,
         coalesce(session_id, vehicle_id || '@' || epoch(arrival)::BIGINT, made_name || ' (' || twin || ')') AS session_id
     )
-    FROM numbered
+    FROM (FROM sessions WHERE coalesce(vehicle_id, session_id) NOT NULL UNION ALL BY NAME FROM day_twins)
+    WHERE departure > $start AND arrival < $end
+      AND (site_id IS NULL OR site_id IN (SELECT site_id FROM sites) OR NOT EXISTS (SELECT 1 FROM sites))
 )
 -- A vehicle is in one place at a time.
 SELECT * REPLACE (

@@ -165,3 +165,19 @@ def test_a_trip_ends_below_soc_min_unless_its_shortfall_was_reported(fleet):
     replan_at(fleet, "14:00")
     query = "SELECT vehicle_id, arrival_kwh FROM result_stays SEMI JOIN result_replans USING (run_id)"
     assert dict(fleet.rows(query)) == pytest.approx({"longer": 15 + 20 - 34, "short": 15 + 10 + 10 - 20})
+
+
+def test_sessions_with_no_name_keep_apart_when_more_arrive_at_the_same_time(fleet):
+    def export(*sessions):
+        rows = [f"{DAY} 00:00,{DAY} {departure},{kwh}" for departure, kwh in sessions]
+        fleet.write("sessions", "\n".join(["arrival,departure,energy_kwh", *rows]))
+
+    fleet.prices({2: 0.1, 3: 0.1, 4: 0.1})
+    export(("10:00", 30))
+    fleet.run()
+    export(("11:00", 20), ("10:00", 8), ("10:00", 30))
+    name = f"session {DAY} 00:00:00"
+    given = "SELECT vehicle_id, sum(power_kw) / 4 FROM current_schedule WHERE vehicle_id <> 'car' GROUP BY 1"
+    for time in ("06:00", "10:30"):
+        replan_at(fleet, time)
+        assert dict(fleet.rows(given)) == pytest.approx({name: 30, f"{name} (2)": 20, f"{name} (3)": 8})

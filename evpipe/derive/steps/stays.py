@@ -10,6 +10,7 @@ ORDER = 35
 
 def run(day: Derivation) -> None:
     car = day.settings.get(UnknownVehicle)
+    day.run_sql("twins")
     day.run_sql("stays", **car.model_dump())
     if homeless := first_row(day.db, "SELECT file, line FROM day_stays WHERE site_id IS NULL ORDER BY ALL"):
         cause, remedy = "there are several sites and this row names none", "give it a site_id"

@@ -1,4 +1,4 @@
-"""The charge that the next day's plan starts from."""
+"""What later plans start from: the charge at the day's end, and which session had which name."""
 
 import pyarrow as pa
 
@@ -25,3 +25,10 @@ def write(run: Run, plan: Plan) -> None:
                FROM day_starts s LEFT JOIN day_ends e USING (vehicle_id)""",
             {"run_id": run.run_id, "day": run.day},
         )
+    store_twins(run)
+
+
+def store_twins(run: Run) -> None:
+    query = """INSERT INTO result_twins
+               SELECT ?, ?, made_name, twin, departure, energy_kwh, soc_arrival, soc_target FROM day_twins"""
+    run.db.execute(query, [run.run_id, run.day])
