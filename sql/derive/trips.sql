@@ -19,12 +19,27 @@ WHERE least(start, drive_start) <= coalesce(back, $end) + INTERVAL 1 DAY
       AND NOT (coalesce(distance_km, 0) > 0 AND coalesce(regexp_matches(lower(status), $finished_statuses), false))
   );
 
+-- In a replan: each vehicle's latest drive, if it should be over and nothing says that it is. Many exports never say
+-- so. It is overdue only if most other drives have their end.
+CREATE OR REPLACE TEMP TABLE day_open_drives AS
+WITH drives AS (
+    SELECT vehicle_id, drive_start, drive_end, "end",
+           drive_end IS NULL AND drive_start = max(drive_start) OVER (PARTITION BY vehicle_id) AND "end" > $earliest
+               AND NOT coalesce(regexp_matches(lower(status), $finished_statuses), false) AS is_open
+    FROM day_bookings WHERE $is_replan AND drive_start <= $now
+)
+SELECT vehicle_id, drive_start, max("end") AS due,
+       (SELECT coalesce(count(drive_end) > count(*) / 2, false) FROM drives WHERE NOT is_open) AS is_overdue
+FROM drives WHERE is_open AND vehicle_id IN (SELECT vehicle_id FROM day_vehicles WHERE NOT has_sessions)
+GROUP BY vehicle_id, drive_start HAVING due < $now;
+
 CREATE OR REPLACE TEMP TABLE day_trips AS
 WITH near AS (
     -- A drive may begin before its booking or end after it.
-    SELECT * REPLACE (least(start, drive_start) AS start, greatest("end", drive_end) AS "end"),
+    -- An overdue vehicle is expected at once: it has not charged, but its charger must be ready for it.
+    SELECT b.* REPLACE (least(start, drive_start) AS start, greatest("end", drive_end, if(is_overdue, $start, NULL)) AS "end"),
            start AS booked_start, "end" AS booked_end
-    FROM day_bookings
+    FROM day_bookings b LEFT JOIN day_open_drives USING (vehicle_id, drive_start)
     WHERE greatest("end", drive_end) > $earliest
       AND vehicle_id IN (SELECT vehicle_id FROM day_vehicles WHERE NOT has_sessions)
 ), shortened AS (

@@ -181,3 +181,27 @@ def test_sessions_with_no_name_keep_apart_when_more_arrive_at_the_same_time(flee
     for time in ("06:00", "10:30"):
         replan_at(fleet, time)
         assert dict(fleet.rows(given)) == pytest.approx({name: 30, f"{name} (2)": 20, f"{name} (3)": 8})
+
+
+def test_an_overdue_car_has_not_charged_where_returns_are_recorded(fleet):
+    def export(earlier_return):
+        fleet.write(
+            "bookings",
+            f"""
+            vehicle_id,start,end,distance_km,drive_start,drive_end
+            car,2026-06-01 08:00,2026-06-01 10:00,10,2026-06-01 08:00,{earlier_return}
+            car,{DAY} 08:00,{DAY} 10:00,200,{DAY} 08:00,
+            car,{DAY} 13:00,{DAY} 14:00,100,,
+            """,
+        )
+
+    fleet.cars({"soc_end": 0.1})
+    fleet.prices({10: 0.1, 11: 0.1})
+    export("")
+    fleet.run()
+    assert "taken to be back and charging since their booked end: car" in replan_at(fleet, "12:00").text
+    export("2026-06-01 10:00")
+    text = replan_at(fleet, "12:00").text
+    # It comes back with 5 kWh. One hour adds 10, and the trip needs 25.
+    assert f"car was due back at {DAY} 10:00" in text
+    assert "car lacks 10.0 kWh at 13:00" in text

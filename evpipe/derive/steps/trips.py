@@ -28,3 +28,18 @@ def run(day: Derivation) -> None:
                WHERE has_sessions AND start BETWEEN ? AND ? ORDER BY 1"""
     for (vehicle_id,) in day.db.execute(query, span).fetchall():
         day.warn("bookings ignored", f"{vehicle_id} has sessions, so its bookings are not used", vehicle_id)
+    if day.is_replan:
+        _warn_of_open_drives(day)
+
+
+def _warn_of_open_drives(day: Derivation) -> None:
+    query = "SELECT vehicle_id, strftime(due, '%Y-%m-%d %H:%M') FROM day_open_drives WHERE is_overdue ORDER BY due, 1"
+    for vehicle_id, due in day.db.execute(query).fetchall():
+        message = f"{vehicle_id} was due back at {due} and has no drive_end: it is taken to come back now, uncharged"
+        day.warn("overdue", message, vehicle_id)
+    query = """SELECT DISTINCT vehicle_id FROM day_open_drives JOIN day_trips USING (vehicle_id)
+               WHERE NOT is_overdue AND start BETWEEN ? AND ? ORDER BY 1"""
+    if found := [name for (name,) in day.db.execute(query, [day.horizon.start, day.horizon.end]).fetchall()]:
+        names = ", ".join(found[:3]) + (f" and {len(found) - 3} more" if len(found) > 3 else "")
+        cause = "the bookings seldom or never have a drive_end"
+        day.warn("no return", f"{cause}, so these are taken to be back and charging since their booked end: {names}")
