@@ -119,3 +119,10 @@ def test_finer_series_are_averaged(fleet):
     fleet.write("load", f"start,power_kw\n{minutes}")
     fleet.run()
     assert fleet.rows("SELECT strftime(start, '%H:%M'), load_kw FROM site_power WHERE load_kw > 0") == [("10:00", 4)]
+
+
+def test_bookings_with_no_distance_at_all_get_a_warning(fleet):
+    fleet.write("bookings", f"vehicle_id,start,end,distanz\ncar,{DAY} 08:00,{DAY} 10:00,300")
+    assert "no booking has a distance_km" in fleet.run().text
+    assert fleet.rows(TRIPS) == [("08:00", 2 * 10 * 0.2)]
+    assert fleet.value("SELECT count(*) FROM notices WHERE message LIKE '%from history%'") == 0

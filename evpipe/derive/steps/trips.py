@@ -23,13 +23,25 @@ def run(day: Derivation) -> None:
         )
     span = [horizon.start, horizon.end]
     if count := scalar(day.db, "SELECT count(*) FROM day_trips WHERE is_estimated AND start BETWEEN ? AND ?", span):
-        day.inform("estimated distance", f"bookings with no distance, estimated from history: {count}")
+        _note_estimates(day, count)
     query = """SELECT DISTINCT vehicle_id FROM day_bookings JOIN day_vehicles USING (vehicle_id)
                WHERE has_sessions AND start BETWEEN ? AND ? ORDER BY 1"""
     for (vehicle_id,) in day.db.execute(query, span).fetchall():
         day.warn("bookings ignored", f"{vehicle_id} has sessions, so its bookings are not used", vehicle_id)
     if day.is_replan:
         _warn_of_open_drives(day)
+
+
+def _note_estimates(day: Derivation, count: int) -> None:
+    pace = f"taken as {day.settings.get(Trips).km_per_booked_hour:g} km for each booked hour"
+    history = 'SELECT count(distance_km) FROM day_bookings WHERE greatest("end", drive_end) <= ?'
+    if scalar(day.db, history, [day.day_start]):
+        day.inform("estimated distance", f"bookings with no distance, estimated from history: {count}")
+    elif scalar(day.db, "SELECT count(distance_km) FROM bookings"):
+        day.inform("estimated distance", f"bookings with no distance and no earlier trip to go by, {pace}: {count}")
+    else:
+        remedy = "if the file has distances, name their column under [inputs.bookings.columns]"
+        day.warn("estimated distance", f"no booking has a distance_km, so each is {pace}; {remedy}")
 
 
 def _warn_of_open_drives(day: Derivation) -> None:
