@@ -104,6 +104,8 @@ def test_a_trip_that_can_no_longer_be_served_is_reported(planned):
     planned.write("telemetry", f"vehicle_id,time,soc\ncar,{DAY} 17:00,0.2")
     assert "car lacks 15.0 kWh at 18:00: too little time to charge" in replan_at(planned, "17:00").text
     assert planned.rows("SELECT * FROM shortfalls") == []
+    page = (planned.root / "out" / DAY / "report.html").read_text(encoding="utf-8")
+    assert "0 of 1" in page and "each leaves with the energy it needs" not in page
 
 
 def test_a_session_owes_only_what_it_has_not_had(fleet):

@@ -23,7 +23,7 @@ def build(report: Report) -> Section | None:
     blocks: list[Block] = [
         Text(
             f"The day was last planned again from {replans['start'].iloc[-1]:%H:%M}. The plans in force have "
-            f"{imbalance_kwh:,.1f} kWh of imbalance. The other sections show the day-ahead plan."
+            f"{imbalance_kwh:,.1f} kWh of imbalance. The sections below show the day-ahead plan."
         ),
         Chart("The fleet's grid power", traces, time_layout("kW")),
     ]
