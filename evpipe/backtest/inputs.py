@@ -22,6 +22,7 @@ from evpipe.problem import Floats, Horizon
 from evpipe.settings.sections.closed_loop import Backtest, Replan
 from evpipe.settings.sections.demand import Reserve, Trips
 from evpipe.settings.sections.forecast import Forecast
+from evpipe.settings.sections.tariffs import Tariff
 from evpipe.store.connection import Database
 from evpipe.synthetic.carsharing import draw_lead_hours
 from evpipe.workspace import Workspace
@@ -38,6 +39,7 @@ def read_world(
     days = run_steps(Derivation(db, workspace, first_day, whole))
     days.set_terms(reserve_kwh=None)
     days.notices = [notice for notice in days.notices if notice.topic != "reserve"]
+    _warn_of_days_without_demand(days, last_day)
     stays = days.problem.stays
     rows = {key: row for row, key in enumerate(zip(stays.vehicle_id, stays.stay_id)) if stays.purpose[row] == "trip"}
     outlooks = [
@@ -54,6 +56,21 @@ def read_world(
         days.problem, _bookings(days, rows), outlooks, end_kwh, requested_kw(days), workspace.zone, market, price
     )
     return world, days.notices
+
+
+def _warn_of_days_without_demand(days: Derivation, last_day: date) -> None:
+    query = """SELECT min(start)::DATE, max("end")::DATE, EXISTS (FROM gtfs_feeds)
+               FROM (SELECT start, "end" FROM bookings UNION ALL SELECT arrival, departure FROM sessions)"""
+    ((first, last, has_buses),) = days.db.execute(query).fetchall()
+    known = f"; the bookings and sessions run from {first} to {last}" if first else ""
+    stays, day_hours = days.problem.stays, days.horizon.day_steps * days.horizon.step_hours
+    is_session = (stays.purpose != "trip") & (stays.stay_id != "")
+    if not (
+        (stays.purpose == "trip") & (stays.departure_h < day_hours) | is_session & (stays.arrival_h < day_hours)
+    ).any():
+        days.warn("backtest", f"these days have no trip or session, so the savings are those of an idle fleet{known}")
+    elif first and not has_buses and (days.day < first or last < last_day):
+        days.warn("backtest", f"some of these days lie outside the data, and the fleet is idle on them{known}")
 
 
 def _bookings(days: Derivation, rows: dict[tuple[str, str], int]) -> Bookings:
@@ -139,11 +156,21 @@ def _expected_series(days: Derivation, horizons: list[Horizon]) -> list[dict[str
         buy, sell = (np.array([days.series[side][name] for name in names]) for side in ("buy", "sell"))
         above_mean = buy - buy.mean(axis=1, keepdims=True)
         slope = (above_mean * np.nan_to_num(sell)).sum(axis=1) / ((above_mean**2).sum(axis=1) + 1e-12)
-        for series, (steps, price) in zip(expected, _forecasts(days, "prices", list(names), horizons)):
-            error = np.nan_to_num(price - buy[:, steps])[of_site]
+        markets = [row for row, name in enumerate(names) if _follows_a_market(days, name)]
+        for series, (steps, price) in zip(expected, _forecasts(days, "prices", list(names[markets]), horizons)):
+            error = np.zeros_like(buy[:, steps])
+            error[markets] = np.nan_to_num(price - buy[markets, steps])
+            error = error[of_site]
             series["buy_per_kwh"] = sites.buy_per_kwh[:, steps] + error
             series["sell_per_kwh"] = sites.sell_per_kwh[:, steps] + slope[of_site, None] * error
     return expected
+
+
+def _follows_a_market(days: Derivation, tariff: str) -> bool:
+    """Prices that are written in the settings are known for any day."""
+    read = {name for (name,) in days.db.execute("SELECT DISTINCT tariff FROM prices").fetchall()}
+    base = tariff if tariff in read else "default"
+    return base in read and all(days.settings.get(Tariff, name).buy_per_kwh is None for name in (tariff, base))
 
 
 def _forecasts(

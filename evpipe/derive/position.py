@@ -3,6 +3,7 @@
 import numpy as np
 
 from evpipe.derive.derivation import Derivation
+from evpipe.notices import Notice
 from evpipe.problem import Floats, PowerCost
 from evpipe.resources import sql_text
 from evpipe.settings.sections.closed_loop import Replan
@@ -19,6 +20,14 @@ def position_cost(position_kw: Floats, requested_kw: Floats, settings: Replan) -
     above = (settings.imbalance_per_kwh + missed * (requested_kw < 0)) * is_bound
     below = (settings.imbalance_per_kwh + missed * (requested_kw > 0)) * is_bound
     return PowerCost(np.nan_to_num(position_kw + requested_kw), above, below, np.zeros_like(above))
+
+
+def method_for_position(method: str, settings: Replan, requested_kw: Floats) -> tuple[str, list[Notice]]:
+    """The event method plans each site alone, and the position is that of all."""
+    if method == "event" and (settings.imbalance_per_kwh or settings.missed_service_per_kwh * requested_kw.any()):
+        message = "the event method cannot price leaving the day-ahead position, so `auto` is used"
+        return "auto", [Notice("warning", "method", message)]
+    return method, []
 
 
 def step_means(day: Derivation, rows: str) -> Floats:

@@ -5,6 +5,7 @@ from datetime import date
 from evpipe.backtest.inputs import read_world
 from evpipe.backtest.loop import run_trial
 from evpipe.backtest.settlement import settle, trials_of
+from evpipe.derive.position import method_for_position
 from evpipe.errors import InputError
 from evpipe.forecast.days import check_days
 from evpipe.ingest.loading import ingest
@@ -36,7 +37,8 @@ def backtest(
         ingested = runner.call("ingest", ingest, run.db, opened)
         run.keep_work_so_far()
         world, notices = runner.call("derive", read_world, run.db, opened, first_day, last_day, levels)
-        trials = trials_of(world, solver, levels)
+        method, changed = method_for_position(solver.method, world.market, world.requested_kw)
+        trials = trials_of(world, solver.model_copy(update={"method": method}), levels)
         rows, shortfalls = runner.call("settle", settle, trials, runner.map("replay", run_trial, trials))
-        notices += ingested.notices
+        notices += changed + ingested.notices
         return runner.call("publish", publish_backtest, run, first_day, last_day, rows, shortfalls, notices)

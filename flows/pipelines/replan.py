@@ -2,11 +2,13 @@
 
 from datetime import UTC, date, datetime
 
+from evpipe.derive.position import method_for_position
 from evpipe.derive.replan import derive_rest_of_day, rest_of_day
 from evpipe.ingest.loading import ingest
 from evpipe.publish.plan import audit_plan
 from evpipe.publish.replan import publish_replan
 from evpipe.publish.told import Told
+from evpipe.settings.sections.closed_loop import Replan
 from evpipe.settings.sections.solver import Solver
 from evpipe.solve.methods import check_method
 from evpipe.store.connection import open_published, scalar
@@ -32,8 +34,9 @@ def replan(runner: Runner, workspace: str, at: datetime | None = None, method: s
         run.keep_work_so_far()
         rest = runner.call("derive", derive_rest_of_day, run.db, opened, at)
         problem, notices = rest.derivation.problem, fetched.notices + rest.derivation.notices + ingested.notices
+        method, changed = method_for_position(method, opened.settings.get(Replan), rest.requested_kw)
         schedule = solve_in_batches(runner, run, problem, method)
-        plan = runner.call("audit", audit_plan, problem, schedule, notices)
+        plan = runner.call("audit", audit_plan, problem, schedule, notices + changed)
         return runner.call("publish", publish_replan, run, rest, plan)
 
 

@@ -133,3 +133,25 @@ def test_the_default_service_level_meets_its_aim_on_regensburgs_february(case):
     rows = {policy: rest for policy, *rest in fleet.rows("SELECT policy, short_trips, saving FROM backtest")}
     assert rows["replanning"][0] <= rows["on arrival"][0]
     assert rows["replanning"][1] >= 0.7 * rows["perfect foresight"][1]
+
+
+def test_a_fixed_tariff_needs_no_forecast_and_days_beyond_the_data_get_a_warning(fleet):
+    fleet.settings("[tariffs.default]\nbuy_per_kwh = 0.25", lookahead_hours=12)
+    fleet.prices({3: 0.1}, day="2026-06-01", days=12)
+    book(fleet, "car,2026-06-01 10:00,2026-06-01 12:00,50,")
+    workspace, day = Workspace.open(fleet.root), date.fromisoformat(DAY)
+    with open_run(workspace, "ingest") as run:
+        ingest(run.db, workspace)
+        world, notices = read_world(run.db, workspace, day, day, [0])
+    assert (world.outlooks[0].series.get("buy_per_kwh", 0.25) == np.float64(0.25)).all()
+    (message,) = [notice.message for notice in notices if notice.topic == "backtest"]
+    assert "no trip or session" in message and "2026-06-01" in message
+
+
+def test_the_event_method_gives_way_where_a_position_has_a_price(fleet, capsys):
+    fleet.settings('[solver]\nmethod = "event"')
+    fleet.write("sessions", f"vehicle_id,arrival,departure,energy_kwh\ncar,{DAY} 08:00,{DAY} 17:00,15")
+    fleet.run()
+    assert main(["replan", "-w", str(fleet.root), "--at", f"{DAY}T07:00", "--no-prefect"]) == 0
+    assert backtest(fleet, "energy_bill")["replanning"] == pytest.approx((15 * 0.3,), abs=0.01)
+    assert capsys.readouterr().out.count("`auto` is used") == 2
