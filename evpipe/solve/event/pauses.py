@@ -28,8 +28,13 @@ class Pauses:
     def respond(self, excess_per_kwh: float | None) -> None:
         """Each job in turn takes its cheapest service, given the others."""
         for job in self.jobs:
-            known = self._set(job, None)
-            self._set(job, self._cheapest(job, known, excess_per_kwh))
+            known = self.timetable.get(job.row)
+            is_valid = known is None or self.supply.least_room_kw(np.array(known.spans)).min() > -1e-6
+            if excess_per_kwh is None and is_valid:
+                self._choose_again([job])
+            else:
+                self._set(job, None)
+                self._set(job, self._cheapest(job, known, excess_per_kwh))
 
     def preempt(self, options: SolveOptions, rng: np.random.Generator) -> None:
         """A job that would be better off alone chooses before some that are in its way, if the sum gains by that."""
@@ -70,14 +75,14 @@ class Pauses:
         before = self._cost(group)
         known = [self._set(job, None) for job in group]
         for job in group:
-            self._set(job, self._cheapest(job))
+            self._set(job, self._cheapest(job, known[0] if len(group) == 1 else None))
         if self._cost(group) < before - LEAST_GAIN:
             return True
         for job, service in zip(group, known):
             self._set(job, service)
         return False
 
-    def _cheapest(self, job: Job, known: Service | None = None, excess_per_kwh: float | None = None) -> Service | None:
+    def _cheapest(self, job: Job, known: Service | None, excess_per_kwh: float | None = None) -> Service | None:
         return cheapest_service(job, self.occupancy.windows_s(job), self.supply, known, excess_per_kwh)[0]
 
     def _cost(self, group: Iterable[Job]) -> float:

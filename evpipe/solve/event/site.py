@@ -114,16 +114,19 @@ class Planner:
             last_cost = cost
         _, self.timetable, self.supply.storage_kw = self._best
         self.supply = self.supply.without_vehicles()
+        self.supply.lanes = {key: lane for key, lane in self.supply.lanes.items() if key in self.timetable.items()}
         for job in self.jobs:
             self.supply.add(job, self.timetable.get(job.row))
         return None
 
     def plan_lanes(self, excess_per_kwh: float | None) -> None:
         timetable = dict(self.timetable)
-        for lane in self.lanes:
+        for number, lane in enumerate(self.lanes):
             for job in lane:
                 self.supply.add(job, timetable.pop(job.row, None), -1)
-            timetable |= plan_lane(lane, self.supply, self.timetable, self.idle_s, excess_per_kwh)
+            planned = plan_lane(lane, self.supply, self.timetable, self.idle_s, excess_per_kwh)
+            self.supply.lanes |= dict.fromkeys(planned.items(), number)
+            timetable |= planned
             for job in lane:
                 self.supply.add(job, timetable.get(job.row))
         self.timetable = timetable
@@ -140,7 +143,7 @@ class Planner:
 
     def _dispatch_cells(self, excess_per_kwh: float) -> Dispatch:
         """Without the lowest power: within a cell, the final pieces can follow a service that starts or ends."""
-        vehicles_kw = self.supply.vehicles_kw[[0, 1, 0]]
+        vehicles_kw = np.array([self.supply.mean_kw, self.supply.peak_kw, self.supply.mean_kw])
         return dispatch(
             self.problem, self.supply.edges_s, vehicles_kw, excess_per_kwh, self.options.for_side_solve(1 / 1000)
         )

@@ -41,24 +41,35 @@ class Supply:
         self._price_rises = np.diff(prices, axis=0, prepend=0)
         """The merit order, [source, cell]: beyond each demand, the price of a further kWh rises by so much."""
         self.storage_kw: Floats = np.zeros(len(self.step))
-        self.vehicles_kw = np.zeros((3, len(self.step)))
-        """Mean, highest and lowest."""
+        self.mean_kw, self.peak_kw = np.zeros((2, len(self.step)))
+        """The vehicles' together. Each counts with its peak in every cell that it touches."""
+        self.lanes: dict[tuple[int, Service], int] = {}
+        """Services of one lane follow each other, so where two touch a cell, only the higher counts."""
+        self._peaks_kw: dict[tuple[bool, int], dict[int, Floats]] = {}
         self.toll_per_kwh = np.zeros(len(self.step))
         """Grows where vehicles keep asking for more than there is, so that those that can will go elsewhere."""
 
     def without_vehicles(self) -> "Supply":
         empty = copy(self)
-        empty.vehicles_kw = np.zeros_like(self.vehicles_kw)
+        (empty.mean_kw, empty.peak_kw), empty._peaks_kw = np.zeros((2, len(self.step))), {}
         return empty
 
     def add(self, job: Job, service: Service | None, sign: int = 1) -> None:
-        if service is not None:
-            self.vehicles_kw += sign * service.load_kw(job.curve, self.edges_s)
+        if service is None:
+            return
+        mean_kw, peak_kw, _ = service.load_kw(job.curve, self.edges_s)
+        lane = self.lanes.get((job.row, service))
+        others = self._peaks_kw.setdefault((False, job.row) if lane is None else (True, lane), {})
+        others.pop(job.row, None)
+        self.mean_kw += sign * mean_kw
+        self.peak_kw += sign * np.maximum(peak_kw - np.max([0 * peak_kw, *others.values()], axis=0), 0)
+        if sign > 0:
+            others[job.row] = peak_kw
 
     def room_kw(self, cells: slice = slice(None)) -> Floats:
         """What one more vehicle could draw at every instant of each cell."""
         site_kw = self.most_kw[cells] - self.own_kw[cells] - self.storage_kw[cells]
-        return np.minimum(site_kw, self.station_limit_kw) - self.vehicles_kw[1, cells]
+        return np.minimum(site_kw, self.station_limit_kw) - self.peak_kw[cells]
 
     def least_room_kw(self, spans_s: Floats) -> Floats:
         """The same for each of some spans, [span, 2]."""
@@ -104,7 +115,7 @@ class Supply:
     def _energy_costs(
         self, cells: slice | Ints, energy_kwh: Floats, active_h: Floats, without_kw: Floats | float = 0.0
     ) -> Floats:
-        demand_kw = self.own_kw[cells] + self.storage_kw[cells] + self.vehicles_kw[0, cells] - without_kw
+        demand_kw = self.own_kw[cells] + self.storage_kw[cells] + self.mean_kw[cells] - without_kw
         costs = energy_kwh * (self._price_rises[0, cells] + self.toll_per_kwh[cells])
         for from_kw, rise in zip(self._from_kw[1:, cells], self._price_rises[1:, cells]):
             costs += np.maximum(energy_kwh - np.maximum(from_kw - demand_kw, 0) * active_h, 0) * rise
