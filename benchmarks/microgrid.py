@@ -23,7 +23,8 @@ from evpipe.audit import audit
 from evpipe.derive import derive_day
 from evpipe.ingest.loading import ingest
 from evpipe.problem import Problem
-from evpipe.solve import event, exact
+from evpipe.solve import exact
+from evpipe.solve.event.start import event_start
 from evpipe.solve.options import SolveOptions
 from evpipe.store.runs import open_run
 from evpipe.synthetic.microgrid import CASES, thesis_problem
@@ -40,7 +41,11 @@ VARIANTS = {
 HARD_VARIANTS = {
     "minimum power": {"min_charge_kw": 4.1},
     "taper": {"taper_soc": 0.8},
-    "due times": {"lateness_per_hour": 0.1},
+    "due times at 0.1 an hour": {"lateness_per_hour": 0.1},
+    "due times at 1 an hour": {"lateness_per_hour": 1},
+    "due times at 0.5, PV, battery": {"lateness_per_hour": 0.5, "is_microgrid": True},
+    "due times at 0.1, taper, PV, battery": {"lateness_per_hour": 0.1, "taper_soc": 0.8, "is_microgrid": True},
+    "due times at 5 an hour": {"lateness_per_hour": 5},
 }
 
 
@@ -140,11 +145,10 @@ def derived(root: Path, day: date) -> Problem:
 def compare_starts(label: str, problem: Problem) -> None:
     """The exact method alone, and started from the event method's schedule, whose time counts too."""
     results = []
-    for name in ("alone", "from the event schedule"):
-        started_s = time.process_time()
-        start = None if name == "alone" else event.solve(problem, SolveOptions())
+    for name, start in (("alone", None), ("from the event schedule", event_start)):
+        started_s = time.perf_counter()
         plan = audit(problem, exact.solve_whole(problem, SolveOptions(), start=start))
-        results.append(f"{name} {plan.objective:.2f} in {time.process_time() - started_s:.2f} s of CPU")
+        results.append(f"{name} {plan.objective:.2f} at {plan.gap:.2%} in {time.perf_counter() - started_s:.1f} s")
     print(f"{label}: {'; '.join(results)}", flush=True)
 
 
@@ -160,13 +164,19 @@ def main() -> None:
             day = real_day(root, *arguments.real)
             for method in ("exact", "event"):
                 publish(f"real day {day}", root, day, method)
-        for name, changes in (VARIANTS | (HARD_VARIANTS if arguments.hard else {})).items():
+        variants = VARIANTS | (HARD_VARIANTS if arguments.hard else {})
+        for name, changes in variants.items():
             publish(f"100 cars on 20 sockets, {name}", made_up_day(Path(folder) / name, **changes), DAY)
-        publish("100 cars on 20 sockets, plain", Path(folder) / "plain", DAY, "event")
+        plain = Path(folder) / "plain"
+        publish("100 cars on 20 sockets, plain", plain, DAY, "event")
+        with (plain / "evpipe.toml").open("a") as settings:
+            settings.write("[event]\npauses = true\n")
+        publish("100 cars on 20 sockets, with pauses", plain, DAY, "event")
         if arguments.starts:
             for name in CASES:
                 compare_starts(name, thesis_problem(name))
-            compare_starts("100 cars on 20 sockets", derived(Path(folder) / "plain", DAY))
+            for name in variants:
+                compare_starts(f"100 cars on 20 sockets, {name}", derived(Path(folder) / name, DAY))
 
 
 if __name__ == "__main__":

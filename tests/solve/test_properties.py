@@ -8,6 +8,8 @@ import pytest
 from evpipe.audit import AuditError, audit
 from evpipe.problem import Generators, Horizon, Problem, Schedule, Sites, Stays, Terms
 from evpipe.solve.arrival import charge_on_arrival
+from evpipe.solve.exact import build_model
+from evpipe.solve.exact.highs import LinearProgramme
 from evpipe.solve.methods import solve
 from evpipe.solve.options import SolveOptions
 from tests.random_fleets import random_microgrid, random_problem
@@ -142,8 +144,33 @@ def test_the_tighter_programme_cuts_off_no_plan(seed, monkeypatch):
     problem = random_microgrid(seed, steps=6)
     problem = replace(problem, sites=replace(problem.sites, sockets=np.ones(len(problem.sites))), terms=Terms())
     tightened = audit(problem, solve(problem, "exact", SolveOptions(gap=0)))
-    monkeypatch.setattr("evpipe.solve.exact.search.Search.round_tightly", lambda _: None)
+    monkeypatch.setattr("evpipe.solve.exact.search.Search.tighten", lambda _: None)
     assert tightened.objective == pytest.approx(audit(problem, solve(problem, "exact", SolveOptions(gap=0))).objective)
+
+
+def test_the_tighter_programme_charges_a_small_remainder_a_whole_step_of_lateness():
+    # Each needs a step and a tenth, so two steps, and is due after the second: one of them is two hours late.
+    cars = {"required_kwh": 5.5, "due_kwh": 5.5, "arrival_kwh": 0, "charge_kw": 5, "due_h": 2, "lateness_per_hour": 0.2}
+    horizon = Horizon(datetime(2026, 6, 10, tzinfo=UTC), 60, 4, 4)
+    stays = Stays.build(2, battery_kwh=50, end_step=4, departure_h=4, **cars)
+    model = build_model(Problem(horizon, Sites.build(1, 4, buy_per_kwh=0.1, sockets=1), stays))[0]
+    assert LinearProgramme(model.compile()).least_cost(np.inf) < 1.1 + 0.1
+    for rule in model.rules:
+        if rule.tighten:
+            rule.tighten()
+    assert LinearProgramme(model.compile()).least_cost(np.inf) == pytest.approx(1.1 + 2 * 0.2)
+
+
+def test_a_long_queue_starts_from_the_event_schedule(monkeypatch):
+    """Thirty cars need an hour each and are due in turn, so five sockets can serve all on time."""
+    horizon = Horizon(datetime(2026, 6, 10, tzinfo=UTC), 60, 12, 12)
+    late = {"due_h": 2 + np.arange(30) // 5 * 2, "lateness_per_hour": 3}
+    stays = Stays.build(30, battery_kwh=50, end_step=12, departure_h=12, charge_kw=10, required_kwh=4, **late)
+    problem = Problem(horizon, Sites.build(1, 12, buy_per_kwh=np.tile([0.3, 0.1], 6), sockets=5), stays)
+    # With no dive and no search, the start is all that can beat charging on arrival.
+    monkeypatch.setattr("evpipe.solve.exact.search.Search.round_quickly", lambda _: pytest.fail("there was no start"))
+    monkeypatch.setattr("evpipe.solve.exact.search.Search.is_over", lambda _: True)
+    assert audit(problem, solve(problem, "exact")).objective == pytest.approx(30 * 4 * 0.1)
 
 
 def test_a_dive_that_is_cut_short_still_beats_charging_on_arrival(monkeypatch):

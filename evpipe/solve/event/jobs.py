@@ -12,7 +12,7 @@ from evpipe.problem.stays import NEARLY_FULL_KWH, READY_TOLERANCE_KWH
 from evpipe.solve.arrival import least_kwh, needed_kwh
 from evpipe.solve.event.curve import Curve
 from evpipe.solve.event.services import HOUR_S, Service, charged_h
-from evpipe.solve.exact.sockets import fastest_gains_kwh
+from evpipe.solve.exact.whole_steps import fastest_gains_kwh
 
 SPARE_SHARE = 0.5
 """Of the shortfall's price: what it costs to go without energy that no departure depends on yet."""

@@ -19,18 +19,21 @@ from evpipe.solve.options import SolveOptions
 from evpipe.solve.partition import split
 
 SLOTS_PER_BATCH = 2000
+LONG_QUEUE = 30
 Extension = Callable[[Model, Vehicles], None]
+Starter = Callable[[Problem, SolveOptions], Schedule | None]
 
 
 def solve(problem: Problem, options: SolveOptions) -> Schedule:
     parts = split(problem, options)
-    return Schedule.joined(problem, [(p.site_rows, p.slots, solve_whole(p.problem, p.options)) for p in parts])
+    solved = [(p.site_rows, p.slots, solve_whole(p.problem, p.options, start=_start_for_long_queues)) for p in parts]
+    return Schedule.joined(problem, solved)
 
 
 def solve_whole(
-    problem: Problem, options: SolveOptions, *, start: Schedule | None = None, extend: Extension | None = None
+    problem: Problem, options: SolveOptions, *, start: Starter | None = None, extend: Extension | None = None
 ) -> Schedule:
-    """Solves the problem as one model, from a valid `start` if given. `extend` may add costs and constraints to it."""
+    """Solves the problem as one model, from what `start` gives. `extend` may add costs and constraints to it."""
     try:
         return _solve_model(problem, options, start, extend, let_drift=False)
     except Infeasible:
@@ -58,7 +61,7 @@ def read_schedule(problem: Problem, model: Model, vehicles: Vehicles, sites: Con
 
 
 def _solve_model(
-    problem: Problem, options: SolveOptions, start: Schedule | None, extend: Extension | None, *, let_drift: bool
+    problem: Problem, options: SolveOptions, start: Starter | None, extend: Extension | None, *, let_drift: bool
 ) -> Schedule:
     model, vehicles, sites = build_model(problem, let_drift=let_drift)
     if extend is not None:
@@ -74,11 +77,22 @@ def _solve_model(
         columns = np.concatenate([model.columns(variables.values()) for variables, _ in powers])
         return columns, np.concatenate([power_kw[list(variables)] for variables, power_kw in powers])
 
-    first = None if start is None else as_start(start)
+    def first() -> Start | None:
+        schedule = start and start(problem, options)
+        return None if schedule is None else as_start(schedule)
+
     values, lower_bound = find_solution(model, options, first, lambda: as_start(charge_on_arrival(problem)))
-    found = (
-        (start or charge_on_arrival(problem))
-        if values is None
-        else read_schedule(problem, model, vehicles, sites, values)
-    )
+    found = charge_on_arrival(problem) if values is None else read_schedule(problem, model, vehicles, sites, values)
     return replace(found, lower_bound=lower_bound)
+
+
+def _start_for_long_queues(problem: Problem, options: SolveOptions) -> Schedule | None:
+    """The event schedule, if many vehicles with due times wait for sockets. Elsewhere the dives do better sooner."""
+    stays = problem.stays
+    is_crowded = problem.vehicle_sums(np.ones(stays.slot_count)) > problem.sites.sockets[:, None]
+    may_wait = np.bincount(stays.slot_stay, is_crowded[stays.site[stays.slot_stay], stays.slot_step], len(stays)) > 0
+    if (may_wait & (stays.lateness_per_hour > 0)).sum() < LONG_QUEUE:
+        return None
+    from evpipe.solve.event.start import event_start  # That method builds on this one.
+
+    return event_start(problem, options)

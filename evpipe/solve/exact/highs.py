@@ -39,6 +39,17 @@ class LinearProgramme:
         weight = PREFERENCE_SHARE * (prices[len(prices) // 3] if len(prices) else 1)
         self._rough_cost = matrix.cost + weight * matrix.preference
 
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    def start_from(self, basis: Any) -> None:
+        """Takes the basis of a programme that has the first of its rows and columns."""
+        rows, columns = self.matrix.rows.shape
+        if basis.valid:
+            basis.col_status += [highspy.HighsBasisStatus.kLower] * (columns - len(basis.col_status))
+            basis.row_status += [highspy.HighsBasisStatus.kBasic] * (rows - len(basis.row_status))
+            _check(self._highs.setBasis(basis))
+
     def solve(self, lower: Floats, upper: Floats, deadline_epoch_s: float) -> tuple[Floats, float]:
         """The most preferred of the cheapest solutions, and the least cost."""
         matrix, highs = self.matrix, self._highs

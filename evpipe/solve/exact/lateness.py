@@ -7,7 +7,7 @@ from pyomo.core import quicksum
 
 from evpipe.problem import Bools, Floats, Ints, Problem, Stays
 from evpipe.problem.stays import READY_TOLERANCE_KWH
-from evpipe.solve.exact.model import Model
+from evpipe.solve.exact.model import Model, Variables
 from evpipe.solve.exact.rules import MOST_CAUTION, ZERO, Rule
 
 
@@ -52,7 +52,7 @@ class OnesThenZeros(Rule):
             model.make_binary(column, np.array([column]))
 
 
-def lateness(model: Model, problem: Problem, held_kwh: dict[int, list[Any]], least_kwh: Floats) -> None:
+def lateness(model: Model, problem: Problem, held_kwh: dict[int, list[Any]], least_kwh: Floats) -> Variables:
     """Cost price · Σ late · hours past due, with late_t ≥ late_t+1 and ready - e_t-1 ≤ Σ_j gain_j · late_t+j.
 
     This is (4.30) of Parodi. gain_j is the most that the step j before the last can add, which bounds what is lacking
@@ -60,6 +60,7 @@ def lateness(model: Model, problem: Problem, held_kwh: dict[int, list[Any]], lea
     """
     stays, hours = problem.stays, problem.horizon.step_hours
     rows, columns, energies = [], [], []
+    by_slot: Variables = {}
     for row, held in held_kwh.items():
         most_lacking_kwh = float(stays.ready_kwh[row] - least_kwh[row])
         if most_lacking_kwh <= READY_TOLERANCE_KWH:
@@ -67,7 +68,7 @@ def lateness(model: Model, problem: Problem, held_kwh: dict[int, list[Any]], lea
         ends_h = (np.arange(stays.first_step[row], stays.end_step[row]) + 1) * hours
         past_due_h = np.maximum(ends_h - max(stays.due_h[row], 0), 0)
         offsets = np.flatnonzero(past_due_h > 0)
-        variables = model.add_variables("late", offsets, 1.0)
+        variables = model.add_variables("late", stays.first_slot[row] + offsets, 1.0)
         model.add_cost(variables, stays.lateness_per_hour[row] * np.diff(past_due_h, prepend=0)[offsets])
         model.set_owners(variables, stays.chain[row])
         late = list(variables.values())
@@ -81,10 +82,12 @@ def lateness(model: Model, problem: Problem, held_kwh: dict[int, list[Any]], lea
         for earlier, later in zip(late, late[1:]):
             model.require("late_until_ready", earlier >= later)
         rows.append(row)
+        by_slot |= variables
         energies.append(model.columns(held[offsets[0] :]))
         columns.append(model.columns(late))
     if rows:
         model.rules.append(OnesThenZeros("lateness_whole", np.array(rows), columns, energies, stays.ready_kwh[rows]))
+    return by_slot
 
 
 def _gains_backwards_kwh(stays: Stays, row: int, hours: float, total_kwh: float, most_steps: int) -> list[float]:

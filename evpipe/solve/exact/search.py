@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,7 @@ GRACE_SECONDS = 0.5
 FEW_SWITCHES = 300
 """Branch and bound deals with this many binaries in a second or two."""
 NEIGHBOURHOOD_SECONDS = 1.5
-NEAR_GAPS, PATIENCE = 10, 1 / 30
+NEAR_GAPS, PATIENCE = 10, 1 / 60
 """Within this many times its gap, the search ends once this share of the time limit has brought little."""
 
 Start = tuple[Ints, Floats]
@@ -29,11 +30,15 @@ Start = tuple[Ints, Floats]
 
 
 def find_solution(
-    model: Model, options: SolveOptions, start: Start | None = None, fallback: Callable[[], Start] | None = None
+    model: Model,
+    options: SolveOptions,
+    start: Callable[[], Start | None] | None = None,
+    fallback: Callable[[], Start] | None = None,
 ) -> tuple[Floats | None, float]:
     """The best valid solution, or None if time ran out before there was one, and a lower bound.
 
-    The result is no worse than `start`, which is tried first, or `fallback`, which is tried if all else leaves a gap.
+    The result is no worse than `start`, which is asked for once the linear programme has broken a rule, or than
+    `fallback`, which is asked for if all else leaves a gap.
     """
     search = Search(model, options)
     try:
@@ -42,9 +47,13 @@ def find_solution(
         return None, _bound_from_columns(search.first.programme.matrix)
     if search.first.is_valid(search.relaxed):
         return search.first.corrected(search.relaxed), search.bound
-    if start is not None:
-        search.adopt(start)
-    for stage in (search.round_quickly, search.round_tightly, search.improve, search.branch):
+    if start is not None and (given := start()) is not None:
+        search.adopt(given)
+    if search.best is None:
+        stages = [search.round_quickly, search.tighten, search.round_tightly, search.combine]
+    else:
+        stages = [search.tighten, search.rearrange, search.combine, search.round_if_far]
+    for stage in (*stages, search.improve, search.branch):
         if search.best is None or not search.is_over():
             stage()
             log.debug("%s: cost %.4f, bound %.4f", stage.__name__, search.cost, search.bound)
@@ -62,12 +71,16 @@ class Search:
         self.best: Floats | None = None
         self.cost, self.bound = np.inf, -np.inf
         self.relaxed: Floats = np.zeros(0)
+        self._relaxed_basis: object = None
+        self._tight: Rounding | None = None
+        """On the programme with further inequalities, if there are any."""
         self._progress = time.time(), np.inf
         """When the gap last fell by a good part, and to what."""
 
     def relax(self) -> None:
         matrix = self.first.programme.matrix
         self.relaxed, self.bound = self.first.programme.solve(matrix.lower, matrix.upper, self.deadline_s)
+        self._relaxed_basis = self.first.programme.basis()
         # Twice its share, since parts run side by side and most need no search at all.
         own_seconds = GRACE_SECONDS + min(
             2 * self.options.share * self.options.time_limit_seconds, self.options.search_seconds
@@ -87,7 +100,7 @@ class Search:
         give_up = self.bound + 2 * self.options.tolerance(self.bound) if can_tighten else np.inf
         self._offer(self.first.dive(self.relaxed, matrix.lower, matrix.upper, self.deadline_s, give_up))
 
-    def round_tightly(self) -> None:
+    def tighten(self) -> None:
         with PYOMO_LOCK:
             tighteners = [rule.tighten for rule in self.model.rules if rule.tighten and rule.broken(self.relaxed).any()]
             for tighten in tighteners:
@@ -95,26 +108,62 @@ class Search:
         if not tighteners:
             return
         programme = LinearProgramme(self.model.compile())
+        programme.start_from(self._relaxed_basis)
         lower, upper = programme.matrix.lower, programme.matrix.upper
         try:
             until_s = (time.time() + self.deadline_s) / 2
             relaxed = programme.solve_roughly(lower, upper, until_s)
             self.relaxed, self.bound = relaxed, programme.least_cost(until_s)
         except OutOfTime:
-            rounding, lower, upper = self.first, self.first.programme.matrix.lower, self.first.programme.matrix.upper
+            self._tight = self.first
         else:
-            rounding = Rounding(self.model.rules, programme)
-        log.debug("tightened: bound %.4f", self.bound)
-        if not self.is_within(1):
-            self._offer(rounding.dive(self.relaxed, lower, upper, self.deadline_s))
+            self._tight = Rounding(self.model.rules, programme)
+
+    def rearrange(self) -> None:
+        """Keeps the best solution's choices for the rules that a dive mends last, and makes the others anew."""
+        if self._tight is None or self.best is None:
+            return
+        lower, upper = self._tight.programme.matrix.lower.copy(), self._tight.programme.matrix.upper.copy()
+        last = max(rule.order for rule in self.model.rules)
+        for rule in (rule for rule in self.model.rules if rule.order == last):
+            rule.pin(self.best, np.ones(len(rule.group), bool), lower, upper)
+        with suppress(Infeasible, OutOfTime):
+            values = self._tight.programme.solve_roughly(lower, upper, self.deadline_s)
+            self._offer(self._tight.dive(values, lower, upper, self.deadline_s, self.cost))
+
+    def round_if_far(self) -> None:
+        if not self.is_within(NEAR_GAPS):
+            self.round_tightly()
+
+    def round_tightly(self) -> None:
+        if (rounding := self._tight) is None:
+            return
+        lower, upper = rounding.programme.matrix.lower, rounding.programme.matrix.upper
+        self._offer(rounding.dive(self.relaxed, lower, upper, self.deadline_s, self.cost))
         orders = {rule.order for rule in self.model.rules if rule.broken(self.relaxed).any()}
         if len(orders) > 1 and not self.is_within(NEAR_GAPS):
             # Dear lateness is best settled before the sockets, and cheap lateness after them.
-            self._offer(replace(rounding, backwards=True).dive(self.relaxed, lower, upper, self.deadline_s))
+            self._offer(replace(rounding, backwards=True).dive(self.relaxed, lower, upper, self.deadline_s, self.cost))
+
+    def combine(self) -> None:
+        """Branch and bound on the choices in which the best solution and the linear programme's differ."""
+        self._enforce([rule.broken(self.relaxed) for rule in self.model.rules])
+        if self.best is None or not self._is_large():
+            return
+        matrix, start, relaxed = self.model.compile(), self._with_switches(self.best), self._with_switches(self.relaxed)
+        # Where a switch is a variable of the programme itself, it may be neither on nor off.
+        relaxed[: len(self.relaxed)] = self.relaxed
+        agreed = np.abs(relaxed - start) < ZERO
+        narrowed = replace(
+            matrix, lower=np.where(agreed, start, matrix.lower), upper=np.where(agreed, start, matrix.upper)
+        )
+        until_s = min(self.deadline_s, time.time() + PATIENCE * self.options.time_limit_seconds)
+        found, _ = solve_mixed_integer(narrowed, start, 0, (self.cost - self.bound) / 10, until_s)
+        if found is not None:
+            self._offer_choices(found)
 
     def improve(self) -> None:
         """Branch and bound on a few vehicles at a time, with the others held: a large neighbourhood search."""
-        self._enforce([rule.broken(self.relaxed) for rule in self.model.rules])
         if self.best is None or not self._is_large():
             return
         matrix, rng = self.model.compile(), np.random.default_rng(0)
@@ -173,7 +222,7 @@ class Search:
 
     def _impatient_s(self) -> float:
         # With few binaries, a proof is likely to come soon.
-        share = PATIENCE * (1 if self._is_large() else 4)
+        share = PATIENCE * (1 if self._is_large() else 8)
         return self._progress[0] + share * self.options.time_limit_seconds
 
     def _last_chance_s(self) -> float:

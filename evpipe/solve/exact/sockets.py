@@ -7,11 +7,10 @@ import numpy as np
 from pyomo.core import quicksum
 
 from evpipe.problem import Bools, Floats, Ints, Problem
-from evpipe.solve.exact.model import Model, Variables
+from evpipe.solve.exact.model import Model
 from evpipe.solve.exact.rules import MOST_CAUTION, ZERO, Rule
 from evpipe.solve.exact.vehicles import Vehicles
-
-MOST_THRESHOLDS = 3
+from evpipe.solve.exact.whole_steps import whole_steps
 
 
 @dataclass(frozen=True)
@@ -95,47 +94,3 @@ def sockets(model: Model, problem: Problem, vehicles: Vehicles, slots_by_cell: d
     rule = AtMost("sockets", site, Members(item, model.columns(shares.values()), np.array(flows)), most)
     rule.tighten = partial(whole_steps, model, problem, vehicles, shares)
     model.rules.append(rule)
-
-
-def whole_steps(model: Model, problem: Problem, vehicles: Vehicles, shares: Variables) -> None:
-    """Σ max(x - θ z, 0) ≤ Σ max(gain - θ, 0) + extra: a step that stores little still takes a whole socket.
-
-    x is the energy that a step stores. The gains are the x of the fastest way to what a chain needs, θ is each gain
-    below a full step's, and extra is what the chain gets beyond its need. No n steps can store more than the n largest
-    gains plus extra, so every valid plan keeps these flow cover inequalities.
-    """
-    stays, hours = problem.stays, problem.horizon.step_hours
-    for chain in np.unique(stays.chain[stays.slot_stay[list(shares)]]):
-        rows = np.flatnonzero(stays.chain == chain)
-        need_kwh = float(stays.required_kwh[rows[-1]] + stays.trip_kwh[rows[:-1]].sum() - stays.arrival_kwh[rows[0]])
-        stored = {
-            slot: float(stays.charge_efficiency[stays.slot_stay[slot]] * hours) * vehicles.charge_kw[slot]
-            for slot in stays.slots_of(rows).tolist()
-            if slot in vehicles.charge_kw
-        }
-        full_kwh = (stays.charge_kw * stays.charge_efficiency)[rows].max() * hours
-        # Trips make room again, so the taper counts only for a chain of one stay.
-        width_kwh = (1 - stays.taper_soc[rows[0]]) * stays.battery_kwh[rows[0]] if len(rows) == 1 else 0
-        room_kwh = stays.battery_kwh[rows[0]] - stays.arrival_kwh[rows[0]]
-        gains_kwh = fastest_gains_kwh(need_kwh, full_kwh, room_kwh, width_kwh, len(stored))
-        partial_kwh = np.unique(gains_kwh[(gains_kwh < 0.98 * full_kwh) & (gains_kwh > 1e-3)])
-        if not len(partial_kwh):
-            continue
-        extra = quicksum(stored.values()) + quicksum(vehicles.shortfall_kwh[row] for row in rows.tolist()) - need_kwh
-        picked = np.linspace(0, len(partial_kwh) - 1, min(len(partial_kwh), MOST_THRESHOLDS)).round().astype(int)
-        for threshold_kwh in partial_kwh[picked].tolist():
-            above = model.add_variables("above_threshold_kwh", stored, full_kwh)
-            for slot, energy in stored.items():
-                model.require("above_threshold", above[slot] >= energy - threshold_kwh * shares.get(slot, 1))
-            most_kwh = float(np.maximum(gains_kwh - threshold_kwh, 0).sum())
-            model.require("whole_steps", quicksum(above.values()) <= most_kwh + extra)
-
-
-def fastest_gains_kwh(need_kwh: float, full_kwh: float, room_kwh: float, taper_width_kwh: float, steps: int) -> Floats:
-    """What each step stores at the highest power until the need is met. `room_kwh` counts only with a taper."""
-    gains_kwh = np.zeros(steps)
-    for step in range(steps):
-        tapered_kwh = room_kwh * full_kwh / (taper_width_kwh + full_kwh) if taper_width_kwh else np.inf
-        gains_kwh[step] = max(min(full_kwh, need_kwh, tapered_kwh), 0)
-        need_kwh, room_kwh = need_kwh - gains_kwh[step], room_kwh - gains_kwh[step]
-    return gains_kwh

@@ -1,6 +1,6 @@
 """The vehicles' part of the model. c and d are charging and discharging power, e is stored energy at a step's end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -22,6 +22,8 @@ class Vehicles:
     shortfall_kwh: Variables
     surplus_kwh: Variables
     """By stay: what it leaves with below and above its requirement."""
+    late: Variables = field(default_factory=dict)
+    """By slot, after a priced due time: 1 until the vehicle is ready."""
 
 
 def add_vehicles(model: Model, problem: Problem, *, let_drift: bool) -> Vehicles:
@@ -58,8 +60,8 @@ def add_vehicles(model: Model, problem: Problem, *, let_drift: bool) -> Vehicles
     for row, arrival in model.add_variables("arrival_kwh", np.flatnonzero(_may_be_late(problem)), np.inf).items():
         model.require("arrival", arrival == _arrival_kwh(stays, vehicles, row))
         held_kwh[row] = [arrival, *map(vehicles.energy_kwh.get, stays.slots_of(np.array([row])))]
-    lateness(model, problem, held_kwh, np.where(_may_fall(stays) | stays.follows, floor_kwh, stays.arrival_kwh))
-    return vehicles
+    late = lateness(model, problem, held_kwh, np.where(_may_fall(stays) | stays.follows, floor_kwh, stays.arrival_kwh))
+    return replace(vehicles, late=late)
 
 
 def energy_balance(model: Model, problem: Problem, vehicles: Vehicles) -> None:
