@@ -5,5 +5,5 @@ The public Python API is the names in `__all__` here and in `evpipe_flows.api`. 
 
 from evpipe.errors import EvpipeError, InputError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["EvpipeError", "InputError", "__version__"]
