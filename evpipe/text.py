@@ -16,3 +16,7 @@ def first_few(items: Sequence[object], most: int = 3) -> str:
 
 def on_lines(lines: Sequence[object]) -> str:
     return f"on line{'s' * (len(lines) > 1)} {first_few(lines)}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -14,13 +14,12 @@ from evpipe.problem import Floats
 from evpipe.problem.schedule import relative_gap
 from evpipe.publish.outputs.end_states import store_twins
 from evpipe.publish.plan import REPORTED_SHORTFALL_KWH
-from evpipe.publish.summary import counted
 from evpipe.publish.writing import instants, labels, store_kpis, store_notices
 from evpipe.report.page import write_report
 from evpipe.store.connection import literal
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run, record_figures
-from evpipe.text import labelled_lines
+from evpipe.text import counted, labelled_lines
 
 MOST_WARNINGS_SHOWN = 5
 

@@ -10,12 +10,11 @@ from evpipe.flex.products import Offer
 from evpipe.notices import Notice
 from evpipe.problem import Problem
 from evpipe.publish.outputs.flex_files import write_offer_files
-from evpipe.publish.summary import counted
 from evpipe.publish.writing import store_kpis, store_notices
 from evpipe.report.page import write_report
 from evpipe.store.connection import arrays
 from evpipe.store.runs import Run
-from evpipe.text import labelled_lines
+from evpipe.text import counted, labelled_lines
 
 
 def publish_offers(run: Run, problem: Problem, plan: Audited, offers: Sequence[Offer]) -> str:

@@ -10,11 +10,10 @@ from evpipe.periodic.depot import PERIOD_H, Battery, Depot, Price
 from evpipe.periodic.visits import Visits
 from evpipe.problem import Problem
 from evpipe.problem.schedule import relative_gap
-from evpipe.publish.summary import counted
 from evpipe.publish.writing import instants, store_kpis
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run
-from evpipe.text import labelled_lines
+from evpipe.text import counted, labelled_lines
 
 LOOKAHEAD_HOURS = 24
 """Enough to see when each of the day's sessions and trips ends."""

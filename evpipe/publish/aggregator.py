@@ -14,6 +14,7 @@ from evpipe.aggregator.trial import Trial
 from evpipe.notices import Notice
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run
+from evpipe.text import counted
 
 FOLDER = "aggregator"
 COUNTS_OF_STEPS = ["steps", "requested_steps", "downward_steps", "met_steps"]
@@ -108,7 +109,7 @@ def summary_text(run: Run, trial: Trial, notices: list[Notice]) -> str:
     }
     first, last = clock.times[clock.first_step_of(WARM_UP_DAYS)], clock.times[-1]
     lines = [
-        f"Simulation of {trial.aggregator.usage.cars:,} cars from {first:%Y-%m-%d} to {last:%Y-%m-%d}",
+        f"Simulation of {counted(trial.aggregator.usage.cars, 'car')} from {first:%Y-%m-%d} to {last:%Y-%m-%d}",
         f"  {'':<28}{run.figures['method']:>12}{'on arrival':>12}",
         *(f"  {label:<28}{ours[name]:>12,.2f}{baseline[name]:>12,.2f}" for label, name in rows.items()),
         f"  {'Saving, %':<28}{cost_saving_pct(trial.days, trial.unscheduled_days):>12,.2f}",

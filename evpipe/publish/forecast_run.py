@@ -8,10 +8,10 @@ import pyarrow as pa
 
 from evpipe.forecast.days import Errors, errors_of
 from evpipe.forecast.sources import WEATHER_KINDS, unit_of
-from evpipe.publish.summary import counted
 from evpipe.publish.told import Told
 from evpipe.report.page import write_report
 from evpipe.store.runs import Run
+from evpipe.text import counted
 
 
 def publish_forecasts(run: Run, kind: str, first_day: date, last_day: date, rows: pd.DataFrame) -> Told:

@@ -6,7 +6,7 @@ from evpipe.derive.replan import RestOfDay
 from evpipe.publish.outputs import devices, end_states, kpis, notices, tables
 from evpipe.publish.plan import Plan
 from evpipe.publish.profiles import write_profiles
-from evpipe.publish.summary import MOST_LISTED, counted
+from evpipe.publish.summary import MOST_LISTED
 from evpipe.publish.told import Told
 from evpipe.publish.writing import instants
 from evpipe.report.page import write_report
@@ -14,6 +14,7 @@ from evpipe.settings.sections.closed_loop import Replan
 from evpipe.store.connection import literal, scalar
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run, record_figures
+from evpipe.text import counted
 
 
 def publish_replan(run: Run, rest: RestOfDay, plan: Plan) -> Told:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from evpipe.derive.under_way import DAY_UNDER_WAY
 from evpipe.publish.writing import Kpi
 from evpipe.store.connection import scalar
 from evpipe.store.runs import Run
-from evpipe.text import labelled_lines
+from evpipe.text import counted, labelled_lines
 
 MOST_LISTED = 5
 
@@ -50,10 +51,6 @@ def summarise(run: Run) -> DaySummary:
     )
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
-
-
 def _cost(run: Run, kpis: dict[str, tuple[float, float]]) -> list[str]:
     currency, (cost, baseline) = run.workspace.settings.general.currency, kpis["cost"]
     saving = (
@@ -82,8 +79,10 @@ def _cost(run: Run, kpis: dict[str, tuple[float, float]]) -> list[str]:
 
 def _risks(run: Run, vehicles_at_risk: int) -> list[str]:
     if not vehicles_at_risk:
-        query = "SELECT count(*) FROM result_notices WHERE run_id = ? AND topic = 'next day''s shortfall'"
-        if scalar(run.db, query, [run.run_id]):
+        query = "SELECT count(*) FROM result_notices WHERE run_id = ? AND topic = ?"
+        if scalar(run.db, query, [run.run_id, DAY_UNDER_WAY]):
+            return ["not known, since the day has begun: see below"]
+        if scalar(run.db, query, [run.run_id, "next day's shortfall"]):
             return ["none on this day, but see below for the next"]
         return ["none: every vehicle leaves with the energy it needs"]
     rows = run.db.execute(

@@ -4,14 +4,13 @@ import numpy as np
 
 from evpipe.problem.schedule import relative_gap
 from evpipe.publish.layers import write_layer
-from evpipe.publish.summary import counted
 from evpipe.publish.writing import store_kpis, store_notices
 from evpipe.report.page import write_report
 from evpipe.siting.audit import AuditedDesign
 from evpipe.siting.loading import Loaded
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run, record_figures
-from evpipe.text import labelled_lines
+from evpipe.text import counted, labelled_lines
 
 FOLDER = "siting"
 MOST_LISTED = 10

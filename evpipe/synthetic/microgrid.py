@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from evpipe.problem import Floats, Generators, Horizon, Problem, Sites, Stays
+from evpipe.problem import Floats, Generators, Horizon, Problem, Sites, Stays, Terms
 from evpipe.problem.arrays import join_rows
 from evpipe.problem.stays import STORAGE
 from evpipe.resources import data_path
@@ -27,13 +27,15 @@ class Case:
     discharge_kw: float = 0
     sockets: int = 1
     station_limit_kw: float = np.inf
+    cost_per_pause: float | None = None
+    """Only the multi-socket form may pause a charge. The price is ours."""
 
 
 CASES = {
     "discrete_time": Case(charge_kw=13, discharge_kw=13, storage_kw=35),
     "scenario_1": Case(charge_kw=10),
     "scenario_2": Case(charge_kw=20),
-    "three_sockets": Case(charge_kw=10, sockets=3, station_limit_kw=25),
+    "three_sockets": Case(charge_kw=10, sockets=3, station_limit_kw=25, cost_per_pause=0.05),
 }
 
 
@@ -74,7 +76,7 @@ def thesis_problem(name: str) -> Problem:
         **_curves((np.arange(horizon.steps) + 0.5) * horizon.step_hours),
     )
     generators = Generators.build(2, max_kw=[30, 65], cost_per_kwh=0.2)
-    return Problem(horizon, site, join_rows(cars, battery), generators=generators)
+    return Problem(horizon, site, join_rows(cars, battery), Terms(cost_per_pause=case.cost_per_pause), generators)
 
 
 def _curves(hour: Floats) -> dict[str, Floats]:

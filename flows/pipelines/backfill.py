@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from evpipe.errors import EvpipeError, InputError
-from evpipe.publish.summary import DaySummary, counted
+from evpipe.publish.summary import DaySummary
 from evpipe.settings.sections.solver import Solver
 from evpipe.solve.methods import check_method
 from evpipe.store.connection import open_published
+from evpipe.text import counted
 from evpipe.workspace import Workspace
 
 from ..runner import Runner

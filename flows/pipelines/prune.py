@@ -3,10 +3,10 @@
 from datetime import UTC, date, datetime, timedelta
 
 from evpipe.errors import InputError
-from evpipe.publish.summary import counted
 from evpipe.store.connection import open_published
 from evpipe.store.pruning import delete_day_folders, delete_runs
 from evpipe.store.runs import open_run
+from evpipe.text import counted
 from evpipe.workspace import Workspace
 
 from ..runner import Runner

@@ -34,8 +34,8 @@ def microgrid_study(runner: Runner) -> Study:
         "Its load and price curves exist only as figures, so these are synthetic and its costs (340.12, 355.05 and"
         " 750.15 EUR) are not comparable. " + CURVES,
         "event_cost is that of the plan in continuous time, and event_steps_cost that of its 15-minute set-points."
-        " event_bound holds for any plan in continuous time. Seconds include building the models; the thesis's are"
-        " from Lingo on its own PC.",
+        " event_bound holds for any plan in continuous time. With three sockets, a charge may pause. Seconds include"
+        " building the models; the thesis's are from Lingo on its own PC.",
     ]
     return Study("A charging site as a microgrid", figures, notes)
 

@@ -7,7 +7,8 @@ from pytest import approx
 from evpipe import InputError
 from evpipe_flows.runner import Runner
 from evpipe_flows.studies.microgrid import microgrid_study
-from tests.support import DAY, evpipe
+from tests.loop.test_replan import replan_at
+from tests.support import DAY
 
 BATTERY = "battery_id,battery_kwh,charge_kw,charge_efficiency,discharge_efficiency,soc_min\nstore,20,10,0.8,1,0"
 SESSIONS = "vehicle_id,arrival,departure,soc_arrival,soc_target,due,lateness_per_hour\n"
@@ -76,12 +77,22 @@ def test_a_reading_sets_a_batterys_charge_and_a_skipped_day_is_told(fleet):
     assert "though the plan for 2026-06-11 left it at 90%" in " ".join(fleet.run("2026-06-13").text.split())
 
 
+def test_a_replan_plays_the_plan_over_a_batterys_starting_charge(fleet):
+    fleet.write("batteries", BATTERY)
+    fleet.prices({3: 0.1, 18: 0.35})
+    fleet.run()
+    replan_at(fleet, "12:00")
+    # The 8 kWh of the night are still there at noon, and the day still ends where it began.
+    ends = "SELECT arg_min(soc, start), arg_max(soc, start) FROM current_device_power"
+    assert fleet.rows(f"{ends} WHERE kind = 'battery' AND flow = 'replan'") == [approx((0.9, 0.5))]
+
+
 def test_a_replan_publishes_the_devices_that_it_relies_on(fleet):
     fleet.write("sites", "site_id,import_limit_kw,sockets\nhome,0,1")
     fleet.write("generators", "generator_id,max_kw,cost_per_kwh\ndiesel,10,0.45")
     folder = fleet.run().folder
     fleet.write("sessions", f"vehicle_id,arrival,departure,energy_kwh\ncar,{DAY} 18:00,{DAY} 20:00,20")
-    text = evpipe("replan", "-w", fleet.root, "--at", f"{DAY}T17:50", "--no-prefect").stdout
+    text = replan_at(fleet, "17:50").text
     assert "9.00 EUR for the rest of the day, against 0.00" in text
     made = "SELECT -sum(power_kw) / 4 FROM {} WHERE kind = 'generator'"
     assert [fleet.value(made.format(view)) for view in ("device_power", "current_device_power")] == approx([0, 20])

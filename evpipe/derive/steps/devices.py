@@ -27,7 +27,7 @@ def run(day: Derivation) -> None:
 
 
 def _tell_unknown_starts(day: Derivation) -> None:
-    query = """SELECT vehicle_id, arrival_kwh / battery_kwh, planned_soc, (planned_until - INTERVAL 1 MINUTE)::DATE
+    query = """SELECT vehicle_id, known_soc, planned_soc, (planned_until - INTERVAL 1 MINUTE)::DATE
                FROM day_batteries WHERE source = 'batteries' ORDER BY 1"""
     for battery_id, soc, planned_soc, planned_day in day.db.execute(query).fetchall():
         message = f"no plan leads up to this one, so battery {battery_id} starts at its soc_start"

@@ -4,6 +4,7 @@ import pandas as pd
 
 from evpipe.report.blocks import Block, Chart, Report, Section, Table, Text, Tile, Tiles
 from evpipe.report.charts import BLUE, GREEN, GREY, ORANGE, closed, step_edges, step_line, time_layout
+from evpipe.text import counted
 
 ORDER = 60
 DAYS_SHOWN = 3
@@ -23,8 +24,8 @@ def build(report: Report) -> Section | None:
     blocks: list[Block] = [
         _tiles(kpis["value"], kpis["baseline_value"], report.currency),
         Text(
-            f"A simulation of {kpis['value']['cars']:,.0f} cars, not a plan for real ones. Each figure stands beside "
-            "that of the same stops when cars charge on arrival and no service is sold."
+            f"A simulation of {counted(round(kpis['value']['cars']), 'car')}, not a plan for real ones. Each figure "
+            "stands beside that of the same stops when cars charge on arrival and no service is sold."
         ),
         *(Text(f"{message[0].upper()}{message[1:]}.") for message in notices["message"]),
         *_power(report),
