@@ -1,6 +1,6 @@
 """An audited schedule beside its baseline, ready to publish."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -50,12 +50,18 @@ class Plan:
         short = np.flatnonzero((missing_kwh >= REPORTED_SHORTFALL_KWH) & ~stays.is_storage)
         if len(short):
             alone_kwh = np.minimum(replay(problem, charge_unhindered(problem)).shortfall_kwh, missing_kwh)
-            beyond_battery_kwh = np.clip(stays.required_kwh - stays.max_kwh, 0, alone_kwh)
-            main = np.argmax([beyond_battery_kwh, alone_kwh - beyond_battery_kwh, missing_kwh - alone_kwh], axis=0)
+            at_any_power_kwh = alone_kwh
+            if stays.min_charge_kw.any():
+                free = replace(problem, stays=replace(stays, min_charge_kw=np.zeros(len(stays))))
+                at_any_power_kwh = np.minimum(replay(free, charge_unhindered(free)).shortfall_kwh, alone_kwh)
+            beyond_battery_kwh = np.clip(stays.required_kwh - stays.max_kwh, 0, at_any_power_kwh)
+            main = np.diff([beyond_battery_kwh, at_any_power_kwh, alone_kwh, missing_kwh], axis=0, prepend=0).argmax(0)
             battery = np.where(
                 stays.purpose == "trip", "trip longer than the range", "target above the battery's limit"
             )
-            causes[short] = np.choose(main, [battery, TOO_LITTLE_TIME, self._shared_causes()])[short]
+            causes[short] = np.choose(main, [battery, TOO_LITTLE_TIME, "lowest charging power", self._shared_causes()])[
+                short
+            ]
         return causes
 
     def _shared_causes(self) -> Texts:

@@ -16,6 +16,7 @@ def run(arguments: Namespace) -> None:
     from evpipe import InputError
     from evpipe.store.connection import open_published
     from evpipe.store.export import print_csv
+    from evpipe.store.schema import is_current
     from evpipe.workspace import Workspace
 
     with open_published(Workspace.open(arguments.workspace)) as db:
@@ -27,4 +28,6 @@ def run(arguments: Namespace) -> None:
                 rows.show(max_rows=MOST_ROWS_SHOWN, max_width=10_000, max_col_width=200)
         except duckdb.Error as error:
             remedy = 'correct the query; the database is read-only, and `evpipe query "show tables"` lists what it has'
+            if isinstance(error, duckdb.CatalogException | duckdb.BinderException) and not is_current(db):
+                remedy += ". Another version wrote it, and `evpipe ingest` brings its views up to date"
             raise InputError(str(error), remedy=remedy) from None

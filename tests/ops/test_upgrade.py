@@ -7,6 +7,7 @@ import duckdb
 import pytest
 from pytest import approx
 
+from evpipe_flows.cli import main
 from tests.loop.test_replan import replan_at
 from tests.support import DAY
 
@@ -34,12 +35,16 @@ def contents(path, names=None):
 
 
 @pytest.mark.parametrize("stored", STORED, ids=lambda path: path.name)
-def test_its_runs_stay_and_the_next_ones_build_on_them(fleet, stored):
+def test_its_runs_stay_and_the_next_ones_build_on_them(fleet, stored, capsys):
     write_inputs(fleet)
     path = fleet.root / "evpipe.duckdb"
     path.write_bytes(lzma.decompress(stored.read_bytes()))
     names, before = contents(path)
     assert len(before["run_log"]) == 2
+    assert main(["query", "-w", str(fleet.root), "FROM no_such_view"]) == 2
+    assert "`evpipe ingest` brings its views up to date" in capsys.readouterr().err
+    assert main(["ingest", "-w", str(fleet.root), "--no-prefect"]) == 0
+    assert fleet.value("SELECT count(*) FROM current_device_power WHERE kind = 'battery'") == 96
     fleet.run("2026-06-11")
     after = contents(path, names)[1]
     assert [table for table in names if not before[table] <= after[table]] == []

@@ -164,6 +164,14 @@ def test_a_due_time_counts_in_a_session_that_outlasts_the_horizon(fleet, method)
     assert fleet.run(method=method).objective == approx(15 * 0.3)
 
 
+def test_a_shortfall_that_the_lowest_power_causes_says_so(fleet):
+    # Steps of 2.5 kWh reach the knee at 40 kWh, and the taper then allows less than the lowest power.
+    fleet.cars({"min_charge_kw": 10, "taper_soc": 0.8})
+    fleet.write("sessions", f"{SESSIONS}car,{DAY} 08:00,{DAY} 20:00,0.5,0.9,,")
+    fleet.run()
+    assert fleet.rows("SELECT missing_kwh, cause FROM shortfalls") == [(approx(5), "lowest charging power")]
+
+
 def test_an_urgent_car_takes_over_the_only_socket(fleet):
     fleet.write("sites", "site_id,sockets\nhome,1")
     fleet.cars({}, {"vehicle_id": "van"})

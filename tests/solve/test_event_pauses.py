@@ -2,6 +2,8 @@
 
 import itertools
 from dataclasses import replace
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -62,6 +64,31 @@ def test_the_taper_goes_on_where_a_pause_has_left_it():
     assert services.initial_kw == approx([10, 10 * np.exp(-0.5)], abs=0.01)
     first_kwh = 12 - 4 * np.exp(-0.5)
     assert plan.continuous.cost == approx(0.1 * first_kwh + 0.2 * (11.5 - first_kwh) + 0.05, abs=1e-3)
+
+
+@pytest.mark.parametrize("terms", [{}, PAUSES])
+def test_a_car_with_one_power_is_ready_though_it_needs_no_whole_number_of_seconds(terms):
+    car = {"charge_kw": 22, "min_charge_kw": 22, "required_kwh": 25, "max_kwh": 25, "due_h": 2, "lateness_per_hour": 9}
+    plan, services = planned(station([0.3, 0.3, 0.1, 0.1], [0], [4], terms=terms, **car))
+    assert (services.end_h - services.start_h).sum() == approx(25 / 22)
+    assert plan.continuous.cost == approx(25 * 0.3)
+
+
+@pytest.mark.parametrize("terms", [{}, PAUSES])
+@pytest.mark.parametrize(("price", "cost"), [(0.1, 10 * 0.4 + 0.1), (9, 20 * 0.4)])
+def test_energy_that_is_owed_after_the_horizon_is_bought_only_if_lateness_costs_more(terms, price, cost):
+    car = {"required_kwh": 10, "due_kwh": 20, "due_h": 2, "lateness_per_hour": price}
+    plan, _ = planned(station([0.4] * 3, [0], [6], terms=terms, **car))
+    assert plan.continuous.cost == approx(cost, abs=0.01)
+
+
+@pytest.mark.parametrize("checks", range(0, 24, 2))
+def test_the_time_limit_may_strike_at_any_point(checks, monkeypatch):
+    problem = station([0.1, 0.1], [0, 0], [2, 2], {"sockets": 2, "station_limit_kw": 7}, PAUSES, required_kwh=20)
+    clock = SimpleNamespace(time=partial(next, itertools.chain([0] * checks, itertools.repeat(np.inf))))
+    for module in ("site", "pauses"):
+        monkeypatch.setattr(f"evpipe.solve.event.{module}.time", clock)
+    assert planned(problem)[0].continuous.shortfall_kwh.sum() == approx(40 - 14, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -38,8 +38,8 @@ def _short_in_continuous_time(plan: Plan, replayed: ContinuousReplay) -> Iterato
     is_worse = missing_kwh >= plan.chosen.replay.shortfall_kwh + REPORTED_SHORTFALL_KWH
     for row in np.flatnonzero(is_worse & np.isin(stays.purpose, ("trip", "session"))):
         message = f"{stays.vehicle_id[row]} lacks {missing_kwh[row]:.1f} kWh if it charges only as in event_services; "
-        message += "keep it plugged in for all its steps in the schedule"
-        message += ", or set `[event] pauses = true`" * (plan.problem.terms.cost_per_pause is None)
+        message += "the schedule gives it more, outside those times and with no idle time between vehicles"
+        message += "; `[event] pauses = true` may help" * (plan.problem.terms.cost_per_pause is None)
         yield Notice("warning", "event method", message, stays.vehicle_id[row])
 
 

@@ -57,7 +57,9 @@ def build(report: Report) -> Section | None:
         caption = "Each bar is a vehicle that draws or feeds power; one that pauses may change socket."
         blocks.append(_gantt("Sockets", caption, spans, vehicles, shown))
     if len(services):
-        caption = "The event method's own times. The schedule differs where whole steps cannot follow them."
+        caption = (
+            "The event method's own plan. The schedule's times and sockets differ where whole steps cannot follow."
+        )
         blocks += [_profiles(report, shown), _gantt("Sockets in continuous time", caption, services, vehicles, shown)]
         blocks.append(_services(services))
     late = report.frame(

@@ -31,6 +31,8 @@ class Job:
     min_kw: float
     spare_kwh: float
     """The part of its request that is for the reserve, or that a later stay could take."""
+    due_only_kwh: float
+    """The part of that which it owes only after the horizon, so that all it saves is lateness."""
     shortfall_per_kwh: float
     lateness_per_hour: float
     occupancy_per_hour: float
@@ -47,16 +49,23 @@ class Job:
     def shortest_s(self) -> int:
         return math.ceil(self.curve.shortest_h * HOUR_S)
 
+    @cached_property
+    def longest_s(self) -> float:
+        """At its lowest power, rounded up: the published plan leaves out the rest of the last second."""
+        return math.ceil(self.curve.duration_h(self.min_kw) * HOUR_S) if self.min_kw > 0 else math.inf
+
     def drawn_kwh(self, service: Service | None) -> float:
         if service is None:
             return 0.0
-        return float(self.curve.energy_kwh(service.initial_kw, np.diff(service.spans).sum() / HOUR_S))
+        hours = np.diff(service.spans).sum() / HOUR_S
+        return min(float(self.curve.energy_kwh(service.initial_kw, hours)), self.curve.wanted_kwh)
 
     def ending_cost(self, end_s: Floats | float, drawn_kwh: Floats | float) -> Floats:
         """Shortfall and tardiness, (5.41). A vehicle that leaves short is late until its deadline."""
-        lacking_kwh = self.curve.wanted_kwh - drawn_kwh
+        lacking_kwh = np.maximum(self.curve.wanted_kwh - drawn_kwh, 0)
         late_s = np.maximum(np.where(np.greater(lacking_kwh, 1e-5), self.deadline_s, end_s) - self.due_s, 0)
-        priced_kwh = lacking_kwh - (1 - SPARE_SHARE) * np.minimum(lacking_kwh, self.spare_kwh)
+        priced_kwh = SPARE_SHARE * np.maximum(lacking_kwh - self.due_only_kwh, 0)
+        priced_kwh += (1 - SPARE_SHARE) * np.maximum(lacking_kwh - self.spare_kwh, 0)
         return self.shortfall_per_kwh * priced_kwh + self.lateness_per_hour * late_s / HOUR_S
 
     def costs(self, spans_s: Floats, initial_kw: Floats) -> Floats:
@@ -94,8 +103,9 @@ def jobs_of(problem: Problem, received: dict[int, Received] | None = None) -> li
     for row, got in received.items():
         counted_kw[row] = min(counted_kw[row], min(got) / max(stays.step_count[row] * hours, hours))
     counted_on = replace(stays, charge_kw=counted_kw)
-    essential_kwh, due_kwh = least_kwh(counted_on, hours), stays.ready_kwh * (stays.lateness_per_hour > 0)
-    target_kwh = np.maximum(needed_kwh(counted_on, hours, problem.terms.reserve_kwh), due_kwh)
+    essential_kwh, usual_kwh = least_kwh(counted_on, hours), needed_kwh(counted_on, hours, problem.terms.reserve_kwh)
+    is_due = (stays.lateness_per_hour > 0) & (stays.due_h < problem.horizon.steps * hours)
+    target_kwh = np.maximum(usual_kwh, stays.ready_kwh * is_due)
     # The taper never fills a battery, and it ends a charge where it falls below the lowest power.
     taper_width_kwh = (1 - stays.taper_soc) * stays.battery_kwh
     unreachable_kwh = taper_width_kwh * stays.min_charge_kw / np.maximum(stays.charge_kw, 1e-9)
@@ -115,7 +125,7 @@ def jobs_of(problem: Problem, received: dict[int, Received] | None = None) -> li
             )
         if target_kwh[row] - held_kwh < READY_TOLERANCE_KWH or stays.charge_kw[row] <= 0:
             continue
-        job = _job(problem, row, held_kwh, target_kwh[row], essential_kwh[row])
+        job = _job(problem, row, held_kwh, target_kwh[row], usual_kwh[row], essential_kwh[row])
         if job.deadline_s > job.release_s:
             jobs.append(job)
             fastest_kwh = job.curve.energy_kwh(job.curve.highest_kw, (job.deadline_s - job.release_s) / HOUR_S)
@@ -123,7 +133,7 @@ def jobs_of(problem: Problem, received: dict[int, Received] | None = None) -> li
     return sorted(jobs, key=lambda job: (stays.arrival_h[job.row], min(job.due_s, job.deadline_s)))
 
 
-def _job(problem: Problem, row: int, held_kwh: float, target_kwh: float, essential_kwh: float) -> Job:
+def _job(problem: Problem, row: int, held_kwh: float, target_kwh: float, usual_kwh: float, essential_kwh: float) -> Job:
     stays, terms, horizon = problem.stays, problem.terms, problem.horizon
     efficiency, battery_kwh, step_s = stays.charge_efficiency[row], stays.battery_kwh[row], horizon.step_minutes * 60
     curve = Curve.of(battery_kwh, held_kwh, target_kwh, stays.charge_kw[row], efficiency, stays.taper_soc[row])
@@ -139,6 +149,7 @@ def _job(problem: Problem, row: int, held_kwh: float, target_kwh: float, essenti
         due_s=max(stays.due_h[row], 0) * HOUR_S,
         min_kw=stays.min_charge_kw[row],
         spare_kwh=max(target_kwh - max(essential_kwh, held_kwh), 0) / efficiency,
+        due_only_kwh=max(target_kwh - max(usual_kwh, held_kwh), 0) / efficiency,
         shortfall_per_kwh=terms.shortfall_per_kwh * efficiency,
         lateness_per_hour=stays.lateness_per_hour[row],
         occupancy_per_hour=terms.occupancy_per_hour,

@@ -7,7 +7,7 @@ from evpipe.problem import Floats, Problem
 from evpipe.problem.continuous import ContinuousPlan, Services
 from evpipe.solve.event.dispatch import dispatch, limit_price
 from evpipe.solve.event.jobs import Job
-from evpipe.solve.event.services import HOUR_S, Service, Span, charged_h
+from evpipe.solve.event.services import HOUR_S, Service, Span, charged_h, first_seconds
 from evpipe.solve.options import SolveOptions
 
 TAPER_PIECE_S = 180
@@ -20,21 +20,21 @@ def continuous_plan(
     problem: Problem, served: Served, sockets: dict[tuple[int, Span], int], cell_edges_s: Floats, options: SolveOptions
 ) -> ContinuousPlan:
     """For a problem with one site."""
-    rows, cuts_s = [], [cell_edges_s]
-    for job, place, service in served:
+    rows, cuts_s, trimmed = [], [cell_edges_s], [_trimmed(job, service) for job, _, service in served]
+    for (job, place, planned), service in zip(served, trimmed):
         curve, spans_s = job.curve, np.array(service.spans)
         knee_h = curve.knee_h(service.initial_kw) if curve.tapers else np.inf
-        for (start_s, end_s), before_h in zip(service.spans, charged_h(spans_s, spans_s[:, 0])):
+        for span, (start_s, end_s), before_h in zip(planned.spans, spans_s, charged_h(spans_s, spans_s[:, 0])):
             knee_s = np.clip(start_s + (knee_h - before_h) * HOUR_S, start_s, end_s)
             taper_s = np.arange(knee_s // TAPER_PIECE_S + 1, end_s / TAPER_PIECE_S) * TAPER_PIECE_S
             cuts_s += [np.array([start_s, end_s]), taper_s]
-            socket, initial_kw = sockets[job.row, (start_s, end_s)], curve.power_kw(service.initial_kw, before_h)
+            socket, initial_kw = sockets[job.row, span], curve.power_kw(service.initial_kw, before_h)
             rows.append(
                 (place, socket, start_s / HOUR_S, end_s / HOUR_S, initial_kw, knee_s / HOUR_S, curve.shortest_h)
             )
     edges_s = np.unique(np.concatenate(cuts_s))
     vehicles_kw = np.zeros((3, len(edges_s) - 1))
-    for job, _, service in served:
+    for (job, _, _), service in zip(served, trimmed):
         vehicles_kw += service.load_kw(job.curve, edges_s)
     dispatched, site_id = (
         dispatch(problem, edges_s, vehicles_kw, limit_price(problem), options),
@@ -50,3 +50,11 @@ def continuous_plan(
     services = Services(places.astype(np.int64), numbers.astype(np.int64), *columns)
     powers_kw = dispatched.storage_kw, dispatched.generated_kw, dispatched.curtailed_kw
     return ContinuousPlan(site_id, services, edges_s / HOUR_S, *powers_kw)
+
+
+def _trimmed(job: Job, service: Service) -> Service:
+    """A vehicle at its lowest power cannot spread its energy over whole seconds, so it stops within the last."""
+    needed_s, spans_s = job.curve.duration_h(service.initial_kw) * HOUR_S, np.array(service.spans)
+    if service.initial_kw > job.min_kw or np.diff(spans_s).sum() < needed_s + 1e-4:
+        return service
+    return service._replace(spans=tuple(map(tuple, first_seconds(spans_s, needed_s))))

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from evpipe.problem import Floats
+from evpipe.problem import Floats, Ints
 from evpipe.solve.event.curve import Curve
 
 HOUR_S = 3600
@@ -47,6 +47,13 @@ def charged_h(spans_s: Floats, times_s: Floats) -> Floats:
     """[..., time]: for how long it has charged by then. `spans_s` is [..., span, 2]."""
     starts_s, ends_s = spans_s[..., :1], spans_s[..., 1:]
     return (np.clip(times_s, starts_s, ends_s) - starts_s).sum(axis=-2) / HOUR_S
+
+
+def first_seconds(spans_s: Floats | Ints, seconds: float) -> Floats:
+    """The first so many seconds of these spans."""
+    before_s = np.cumsum(np.diff(spans_s)[:, 0]) - np.diff(spans_s)[:, 0]
+    ends_s = np.minimum(spans_s[:, 1], spans_s[:, 0] + seconds - before_s)
+    return np.column_stack([spans_s[:, 0], ends_s])[before_s < seconds]
 
 
 def joined(spans: Any, within_s: int = 0) -> tuple[Span, ...]:

@@ -51,9 +51,10 @@ def plan_site(
         groups = [[job.row for job in lane if job.row in planner.timetable] for lane in planner.lanes]
         sockets = number_sockets(groups, planner.timetable, planner.idle_s)
     else:
-        planner.improve(planner.plan_with_pauses)
+        if time.time() < options.deadline_epoch_s:
+            planner.improve(planner.plan_with_pauses)
         lacking_kwh = sum(job.curve.wanted_kwh - job.drawn_kwh(planner.timetable.get(job.row)) for job in jobs)
-        if planner.limits_may_bind and lacking_kwh > LACKING_KWH:
+        if planner.limits_may_bind and lacking_kwh > LACKING_KWH and time.time() < options.deadline_epoch_s:
             planner.negotiate(planner.plan_with_pauses)
             planner.improve(planner.plan_with_pauses)
         sockets = number_sockets_with_pauses(planner.timetable, planner.idle_s)
@@ -132,8 +133,6 @@ class Planner:
         self.timetable = timetable
 
     def plan_with_pauses(self, excess_per_kwh: float | None) -> None:
-        if excess_per_kwh is None and time.time() > self.options.deadline_epoch_s:
-            return
         self.timetable = dict(self.timetable)
         occupancy = Occupancy(self.problem.sites.sockets[0], int(self.supply.edges_s[-1]), self.idle_s)
         pauses = Pauses(self.jobs, self.timetable, self.supply, occupancy)

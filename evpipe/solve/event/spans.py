@@ -8,7 +8,7 @@ import numpy as np
 
 from evpipe.problem import Floats, Ints
 from evpipe.solve.event.jobs import Job
-from evpipe.solve.event.services import HOUR_S, Service
+from evpipe.solve.event.services import HOUR_S, Service, first_seconds
 from evpipe.solve.event.supply import Supply
 
 MOST_TICKS, SHORTEST_TICK_S = 100, 120
@@ -26,7 +26,7 @@ def cheapest_service(
     unserved = None, job.cost(None)
     if not len(windows_s):
         return unserved
-    ways = [_first(windows_s, job.shortest_s), *_on_the_grid(job, windows_s, supply, excess_per_kwh)]
+    ways = [first_seconds(windows_s, job.shortest_s), *_on_the_grid(job, windows_s, supply, excess_per_kwh)]
     ways += [np.array(known.spans)] if known else []
     # Spans of no length fill up the ways that have fewer.
     spans_s = np.zeros((len(ways), max(map(len, ways)), 2))
@@ -38,13 +38,6 @@ def cheapest_service(
     if excess_per_kwh is None and found[1] < np.inf:
         found = _refined(job, *found, windows_s, supply)
     return found if found[1] < unserved[1] else unserved
-
-
-def _first(spans_s: Floats | Ints, seconds: float) -> Floats:
-    """The first so many seconds of these spans."""
-    before_s = np.cumsum(np.diff(spans_s)[:, 0]) - np.diff(spans_s)[:, 0]
-    ends_s = np.minimum(spans_s[:, 1], spans_s[:, 0] + seconds - before_s)
-    return np.column_stack([spans_s[:, 0], ends_s])[before_s < seconds]
 
 
 def _on_the_grid(job: Job, windows_s: Ints, supply: Supply, excess_per_kwh: float | None) -> list[Floats]:
@@ -103,7 +96,9 @@ def _on_the_grid(job: Job, windows_s: Ints, supply: Supply, excess_per_kwh: floa
                 while earlier > first and not (goes_on[tick, earlier] and tick == ticks[-1] or was_on[tick, earlier]):
                     tick -= 1
                 tick -= 1
-            ways.append(_first(np.array(Service.of(ticks_s[ticks[::-1]], 0).spans), _whole_s(job, duration_h)))
+            ways.append(
+                first_seconds(np.array(Service.of(ticks_s[ticks[::-1]], 0).spans), np.ceil(duration_h * HOUR_S))
+            )
     return ways
 
 
@@ -122,12 +117,6 @@ def _powers_kw(job: Job, free_h: float, room_kw: Floats) -> Floats:
     fitting_kw = np.quantile(tight_kw, [0, 0.35, 0.7, 1], method="lower") if len(tight_kw) else tight_kw
     spread_kw = np.geomspace(float(curve.initial_kw(free_h)), curve.highest_kw, POWERS)
     return np.unique(np.minimum(np.maximum(np.concatenate([spread_kw, fitting_kw]), job.min_kw), curve.highest_kw))
-
-
-def _whole_s(job: Job, duration_h: float) -> float:
-    """Rounded up, so that no more power is needed, unless that would take it below its lowest."""
-    longest_s = np.floor(job.curve.duration_h(job.min_kw) * HOUR_S) if job.min_kw > 0 else np.inf
-    return float(max(min(np.ceil(duration_h * HOUR_S), longest_s), 1))
 
 
 def _reserve_costs(job: Job, ticks_s: Floats, drawn_kwh: Floats) -> Floats | None:

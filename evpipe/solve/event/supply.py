@@ -89,6 +89,9 @@ class Supply:
         hours, curve = charged_h(spans_s, self.edges_s[first : cells.stop + 1]), job.curve
         active_h, room_kw = np.diff(hours), np.maximum(self.room_kw(cells), 0)
         initial_kw = curve.initial_kw(hours[:, -1:])
+        if job.min_kw > 0:
+            is_in_time = hours[:, -1:] * HOUR_S < job.longest_s + 0.5
+            initial_kw = np.maximum(initial_kw, min(job.min_kw, curve.highest_kw) * is_in_time)
         cost = np.zeros(len(spans_s))
         if room_kw.min() < curve.highest_kw:
             excess_kwh = (np.maximum(curve.power_kw(initial_kw, hours[:, :-1]) - room_kw - 1e-9, 0) * active_h).sum(1)

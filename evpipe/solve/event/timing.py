@@ -8,7 +8,7 @@ import numpy as np
 
 from evpipe.problem import Floats
 from evpipe.solve.event.jobs import Job
-from evpipe.solve.event.services import HOUR_S, Service, Timetable
+from evpipe.solve.event.services import Service, Timetable
 from evpipe.solve.event.supply import Supply
 
 MOST_STARTS, DURATIONS = 48, 10
@@ -59,6 +59,8 @@ def _coarse(job: Job, step_s: float, packed_s: list[int], known: Service | None)
     ends_s = np.concatenate([[job.deadline_s, min(np.floor(job.due_s), job.deadline_s)], grid_s])
     shortest_s = min(job.shortest_s, stay_s)
     lengths_s = np.concatenate([np.geomspace(shortest_s, stay_s, DURATIONS), shortest_s * np.array([0.25, 0.5, 0.75])])
+    if job.due_only_kwh:
+        lengths_s = np.append(lengths_s, shortest_s * (1 - job.due_only_kwh / job.curve.wanted_kwh))
     lengths_s = lengths_s.round()
     pairs = [
         (np.repeat(starts_s, len(lengths_s)), (starts_s[:, None] + lengths_s).ravel()),
@@ -81,8 +83,7 @@ def _around(job: Job, service: Service, spacing_s: float) -> Times:
 
 def _within(job: Job, starts_s: Floats, ends_s: Floats) -> Times:
     starts_s, ends_s = np.maximum(starts_s, job.release_s), np.minimum(ends_s, job.deadline_s)
-    if job.min_kw > 0:
-        ends_s = np.minimum(ends_s, starts_s + np.floor(job.curve.duration_h(job.min_kw) * HOUR_S))
+    ends_s = np.minimum(ends_s, starts_s + job.longest_s)
     pairs = np.unique((starts_s + 1j * ends_s)[ends_s > starts_s])
     return pairs.real, pairs.imag
 
