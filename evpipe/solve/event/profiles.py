@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from evpipe.errors import InputError
 from evpipe.problem import Floats, Problem
 from evpipe.problem.continuous import ContinuousPlan, Services
 from evpipe.solve.event.dispatch import dispatch, limit_price
@@ -18,8 +17,8 @@ Served = list[tuple[Job, int, Service]]
 
 def continuous_plan(
     problem: Problem, served: Served, sockets: dict[tuple[int, Span], int], cell_edges_s: Floats, options: SolveOptions
-) -> ContinuousPlan:
-    """For a problem with one site."""
+) -> tuple[ContinuousPlan, float] | None:
+    """For a problem with one site: the plan and what running the site costs, or None if it cannot keep the limits."""
     rows, cuts_s, trimmed = [], [cell_edges_s], [_trimmed(job, service) for job, _, service in served]
     for (job, place, planned), service in zip(served, trimmed):
         curve, spans_s = job.curve, np.array(service.spans)
@@ -36,20 +35,13 @@ def continuous_plan(
     vehicles_kw = np.zeros((3, len(edges_s) - 1))
     for (job, _, _), service in zip(served, trimmed):
         vehicles_kw += service.load_kw(job.curve, edges_s)
-    dispatched, site_id = (
-        dispatch(problem, edges_s, vehicles_kw, limit_price(problem), options),
-        problem.sites.site_id[0],
-    )
+    dispatched = dispatch(problem, edges_s, vehicles_kw, limit_price(problem), options)
     if dispatched.excess_kw.max() > 1e-6:
-        raise InputError(
-            f"the event method cannot keep site {site_id} within its limits at every instant: they leave the grid"
-            " too little play for a tapering vehicle or for a generator's lowest power",
-            remedy="use --method exact",
-        )
+        return None
     places, numbers, *columns = np.reshape(rows, (-1, 7)).T
     services = Services(places.astype(np.int64), numbers.astype(np.int64), *columns)
     powers_kw = dispatched.storage_kw, dispatched.generated_kw, dispatched.curtailed_kw
-    return ContinuousPlan(site_id, services, edges_s / HOUR_S, *powers_kw)
+    return ContinuousPlan(problem.sites.site_id[0], services, edges_s / HOUR_S, *powers_kw), dispatched.cost
 
 
 def _trimmed(job: Job, service: Service) -> Service:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from evpipe.errors import InputError
 from evpipe.problem import Floats, Problem
 from evpipe.problem.continuous import ContinuousPlan
 from evpipe.solve.event.dispatch import Dispatch, dispatch, limit_price
@@ -41,26 +42,32 @@ def plan_site(
 ) -> SitePlan:
     """For a problem with one site, within which `places` numbers the jobs' stays.
 
-    `storage_kw` is a first guess at its batteries' power in each step. The plan with no pauses comes first, so allowing
-    them never costs more.
+    `storage_kw` is a first guess at its batteries' power in each step.
     """
     planner = Planner(problem, jobs, storage_kw, options)
     planner.negotiate(planner.plan_lanes)
     planner.improve(planner.plan_lanes)
-    if problem.terms.cost_per_pause is None:
-        groups = [[job.row for job in lane if job.row in planner.timetable] for lane in planner.lanes]
-        sockets = number_sockets(groups, planner.timetable, planner.idle_s)
-    else:
-        if time.time() < options.deadline_epoch_s:
-            planner.improve(planner.plan_with_pauses)
-        lacking_kwh = sum(job.curve.wanted_kwh - job.drawn_kwh(planner.timetable.get(job.row)) for job in jobs)
-        if planner.limits_may_bind and lacking_kwh > LACKING_KWH and time.time() < options.deadline_epoch_s:
-            planner.negotiate(planner.plan_with_pauses)
-            planner.improve(planner.plan_with_pauses)
-        sockets = number_sockets_with_pauses(planner.timetable, planner.idle_s)
-    served = [(job, places[job.row], planner.timetable[job.row]) for job in jobs if job.row in planner.timetable]
-    plan = continuous_plan(problem, served, sockets, planner.supply.edges_s, options.for_side_solve(1 / 100))
-    return SitePlan(planner.lanes, planner.timetable, plan)
+    groups = [[job.row for job in lane if job.row in planner.timetable] for lane in planner.lanes]
+    choices = [(planner.timetable, number_sockets(groups, planner.timetable, planner.idle_s))]
+    if problem.terms.cost_per_pause is not None:
+        planner.allow_pauses()
+        if planner.timetable != choices[0][0]:
+            choices.append((planner.timetable, number_sockets_with_pauses(planner.timetable, planner.idle_s)))
+    # The rounds judge by means over cells. Only the profiles tell what a plan really costs.
+    plans = []
+    for timetable, sockets in choices:
+        served = [(job, places[job.row], timetable[job.row]) for job in jobs if job.row in timetable]
+        found = continuous_plan(problem, served, sockets, planner.supply.edges_s, options.for_side_solve(1 / 100))
+        if found is not None:
+            cost = found[1] + sum(job.cost(timetable.get(job.row)) for job in jobs)
+            plans.append((cost, SitePlan(planner.lanes, timetable, found[0])))
+    if not plans:
+        raise InputError(
+            f"the event method cannot keep site {problem.sites.site_id[0]} within its limits at every instant: they"
+            " leave the grid too little play for a tapering vehicle or for a generator's lowest power",
+            remedy="use --method exact",
+        )
+    return min(plans, key=lambda plan: plan[0])[1]
 
 
 class Planner:
@@ -119,6 +126,14 @@ class Planner:
         for job in self.jobs:
             self.supply.add(job, self.timetable.get(job.row))
         return None
+
+    def allow_pauses(self) -> None:
+        if time.time() < self.options.deadline_epoch_s:
+            self.improve(self.plan_with_pauses)
+        lacking_kwh = sum(job.curve.wanted_kwh - job.drawn_kwh(self.timetable.get(job.row)) for job in self.jobs)
+        if self.limits_may_bind and lacking_kwh > LACKING_KWH and time.time() < self.options.deadline_epoch_s:
+            self.negotiate(self.plan_with_pauses)
+            self.improve(self.plan_with_pauses)
 
     def plan_lanes(self, excess_per_kwh: float | None) -> None:
         timetable = dict(self.timetable)
