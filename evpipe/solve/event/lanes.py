@@ -1,6 +1,7 @@
 """Which jobs take turns at which socket, when no charge may pause. A lane is in order of arrival."""
 
 import random
+import time
 from functools import cache
 
 import numpy as np
@@ -17,10 +18,11 @@ Lane = tuple[int, ...]
 """Places in the list of jobs."""
 
 
-def lanes_of(jobs: list[Job], sockets: float, idle_s: int, step_s: int) -> list[list[Job]]:
+def lanes_of(jobs: list[Job], sockets: float, idle_s: int, step_s: int, seconds: float) -> list[list[Job]]:
     """Where no job ever waits for a socket, each has a lane of its own.
 
-    Otherwise each joins the lane that frees first. If some are then short or late, jobs change lanes.
+    Otherwise each joins the lane that frees first. If some are then short or late, jobs change lanes, for so
+    many seconds at most.
     """
     ends_s = np.sort([job.deadline_s + idle_s for job in jobs])
     gone = np.searchsorted(ends_s, [job.release_s for job in jobs], side="right")
@@ -28,7 +30,7 @@ def lanes_of(jobs: list[Job], sockets: float, idle_s: int, step_s: int) -> list[
         return [[job] for job in jobs]
     lanes = _first_come(jobs, int(sockets), idle_s)
     if len(lanes) > 1:
-        lanes = _rearranged(jobs, lanes, idle_s, step_s)
+        lanes = _rearranged(jobs, lanes, idle_s, step_s, seconds)
     return [[jobs[place] for place in lane] for lane in lanes if lane]
 
 
@@ -45,7 +47,7 @@ def _first_come(jobs: list[Job], sockets: int, idle_s: int) -> list[Lane]:
     return lanes
 
 
-def _rearranged(jobs: list[Job], lanes: list[Lane], idle_s: int, step_s: int) -> list[Lane]:
+def _rearranged(jobs: list[Job], lanes: list[Lane], idle_s: int, step_s: int, seconds: float) -> list[Lane]:
     """Simulated annealing on what waiting costs if all hurry, in continuous time and again in whole steps."""
 
     @cache
@@ -77,12 +79,12 @@ def _rearranged(jobs: list[Job], lanes: list[Lane], idle_s: int, step_s: int) ->
             waited_s += start_s - job.release_s
         return loss, loss + WAITING_PER_HOUR * price * waited_s / HOUR_S
 
-    rng, tries = random.Random(0), TRIES_PER_JOB * len(jobs)
+    rng, tries, until_s = random.Random(0), TRIES_PER_JOB * len(jobs), time.time() + seconds
     held = [losses(lane) for lane in lanes]
     best, best_loss = list(lanes), sum(loss for loss, _ in held)
     loss, first_heat = best_loss, 0.1 * best_loss / len(lanes)
     for number in range(tries):
-        if best_loss < NEGLIGIBLE:
+        if best_loss < NEGLIGIBLE or time.time() > until_s:
             break
         one, other = rng.sample(range(len(lanes)), 2)
         changed = _exchanged(lanes[one], lanes[other], rng)

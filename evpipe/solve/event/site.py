@@ -75,7 +75,8 @@ class Planner:
         self.problem, self.jobs, self.options = problem, jobs, options
         self.idle_s = math.ceil(problem.sites.idle_h[0] * HOUR_S - 1e-6)
         self.supply = Supply(problem, 1)
-        self.lanes = lanes_of(jobs, problem.sites.sockets[0], self.idle_s, self.supply.step_s)
+        seconds = (options.deadline_epoch_s - time.time()) / 2
+        self.lanes = lanes_of(jobs, problem.sites.sockets[0], self.idle_s, self.supply.step_s, seconds)
         self.timetable: Timetable = {}
         most_kw = sum(max(job.curve.highest_kw for job in lane) for lane in self.lanes)
         most_kw += float(problem.stays.charge_kw[problem.stays.is_storage].sum())

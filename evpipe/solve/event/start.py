@@ -11,7 +11,8 @@ from evpipe.solve.event.bound import relax
 from evpipe.solve.event.passes import plan_in_passes
 from evpipe.solve.options import SolveOptions
 
-TIME_SHARE = 1 / 30
+TIME_SHARE = 1 / 2
+"""Of the time limit. Only hundreds of vehicles use it up, and there the search adds less than the start."""
 
 
 def event_start(problem: Problem, options: SolveOptions) -> Schedule | None:

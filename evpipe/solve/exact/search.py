@@ -133,7 +133,7 @@ class Search:
 
     def round_if_far(self) -> None:
         if not self.is_within(NEAR_GAPS):
-            self.round_tightly()
+            (self.round_quickly if self._tight is None else self.round_tightly)()
 
     def round_tightly(self) -> None:
         if (rounding := self._tight) is None:
@@ -158,9 +158,10 @@ class Search:
             matrix, lower=np.where(agreed, start, matrix.lower), upper=np.where(agreed, start, matrix.upper)
         )
         until_s = min(self.deadline_s, time.time() + PATIENCE * self.options.time_limit_seconds)
-        found, _ = solve_mixed_integer(narrowed, start, 0, (self.cost - self.bound) / 10, until_s)
-        if found is not None:
-            self._offer_choices(found)
+        with suppress(Infeasible):  # The best solution may keep a rule only within round-off.
+            found, _ = solve_mixed_integer(narrowed, start, 0, (self.cost - self.bound) / 10, until_s)
+            if found is not None:
+                self._offer_choices(found)
 
     def improve(self) -> None:
         """Branch and bound on a few vehicles at a time, with the others held: a large neighbourhood search."""
