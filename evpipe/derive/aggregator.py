@@ -22,6 +22,7 @@ from evpipe.settings.sections.aggregator import AggregatorSettings
 from evpipe.settings.sections.demand import UnknownVehicle
 from evpipe.settings.sections.tariffs import Tariff
 from evpipe.store.connection import Database, arrays, first_row, scalar
+from evpipe.text import counted
 from evpipe.workspace import Workspace
 
 HISTORY_DAYS = 365
@@ -73,7 +74,7 @@ def _usage(history: Derivation) -> UsageModel:
     about_car = f"every car has {car.battery_kwh:.0f} kWh at the plug and charges at {car.charge_kw:.3g} kW"
     if fitted := fit_usage(car, max(cars, 1), arrival_s, departure_s, energy_kwh, history.settings.general.timezone):
         first, last = first_row(db, "SELECT min(arrival)::DATE, max(arrival)::DATE FROM day_aggregator_stops") or ()
-        stops = f"{len(arrival_s):,} stops of {cars:,} car{'s' * (cars != 1)}, {first} to {last}"
+        stops = f"{len(arrival_s):,} stops of {counted(cars, 'car')}, {first} to {last}"
         history.inform("usage", f"usage is fitted to {stops}; {about_car}")
         too_short = np.mean(energy_kwh > car.charge_kw * (departure_s - arrival_s) / 3600)
         if too_short > USUAL_SHARE_TOO_SHORT:

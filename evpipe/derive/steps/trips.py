@@ -6,6 +6,7 @@ from evpipe.derive.derivation import Derivation
 from evpipe.derive.distances import guess_distances
 from evpipe.settings.sections.demand import DROPPED_STATUSES, FINISHED_STATUSES, Trips
 from evpipe.store.connection import scalar
+from evpipe.text import first_few
 
 ORDER = 20
 LONGEST_DAY_HOURS = 25
@@ -52,6 +53,6 @@ def _warn_of_open_drives(day: Derivation) -> None:
     query = """SELECT DISTINCT vehicle_id FROM day_open_drives JOIN day_trips USING (vehicle_id)
                WHERE NOT is_overdue AND start BETWEEN ? AND ? ORDER BY 1"""
     if found := [name for (name,) in day.db.execute(query, [day.horizon.start, day.horizon.end]).fetchall()]:
-        names = ", ".join(found[:3]) + (f" and {len(found) - 3} more" if len(found) > 3 else "")
+        names = first_few(found)
         cause = "the bookings seldom or never have a drive_end"
         day.warn("no return", f"{cause}, so these are taken to be back and charging since their booked end: {names}")
