@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from evpipe.errors import EvpipeError
 from evpipe.figures import Study
+from evpipe.machine import CORES
 from evpipe.remote.retries import Retries
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ Result = TypeVar("Result")
 
 log = logging.getLogger("evpipe.flows")
 HEARTBEAT_SECONDS = 10
-WORKERS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+WORKERS = CORES
 
 
 class Runner:

@@ -156,7 +156,8 @@ def _expected_series(days: Derivation, horizons: list[Horizon]) -> list[dict[str
         buy, sell = (np.array([days.series[side][name] for name in names]) for side in ("buy", "sell"))
         above_mean = buy - buy.mean(axis=1, keepdims=True)
         slope = (above_mean * np.nan_to_num(sell)).sum(axis=1) / ((above_mean**2).sum(axis=1) + 1e-12)
-        markets = [row for row, name in enumerate(names) if _follows_a_market(days, name)]
+        read = {name for (name,) in days.db.execute("SELECT DISTINCT tariff FROM prices").fetchall()}
+        markets = [row for row, name in enumerate(names) if _follows_a_market(days, name, read)]
         for series, (steps, price) in zip(expected, _forecasts(days, "prices", list(names[markets]), horizons)):
             error = np.zeros_like(buy[:, steps])
             error[markets] = np.nan_to_num(price - buy[markets, steps])
@@ -166,9 +167,8 @@ def _expected_series(days: Derivation, horizons: list[Horizon]) -> list[dict[str
     return expected
 
 
-def _follows_a_market(days: Derivation, tariff: str) -> bool:
-    """Prices that are written in the settings are known for any day."""
-    read = {name for (name,) in days.db.execute("SELECT DISTINCT tariff FROM prices").fetchall()}
+def _follows_a_market(days: Derivation, tariff: str, read: set[str]) -> bool:
+    """Prices that are written in the settings are known for any day. `read` names the tariffs of the inputs."""
     base = tariff if tariff in read else "default"
     return base in read and all(days.settings.get(Tariff, name).buy_per_kwh is None for name in (tariff, base))
 

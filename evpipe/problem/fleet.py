@@ -102,6 +102,10 @@ class Problem:
         """The same without the sites' own batteries."""
         return self.site_sums(np.where(self.stays.is_storage[self.stays.slot_stay], 0.0, slot_values))
 
+    def is_crowded(self) -> Bools:
+        """[site, step]: whether there are more vehicles than sockets."""
+        return self.vehicle_sums(np.ones(self.stays.slot_count)) > self.sites.sockets[:, None]
+
     def generator_sums(self, values: Floats) -> Floats:
         """Values of [generator, step], or of [generator, 1], summed to [site, step]."""
         sums = np.zeros(self.sites.load_kw.shape)
@@ -136,7 +140,7 @@ class Problem:
             return np.bincount(stays.site, flags, len(sites)) > 0
 
         return {
-            "sockets": (self.vehicle_sums(np.ones(stays.slot_count)) > sites.sockets[:, None]).any(axis=1),
+            "sockets": self.is_crowded().any(axis=1),
             "station_limit": np.isfinite(sites.station_limit_kw),
             "generators": np.bincount(self.generators.site, minlength=len(sites)) > 0,
             "wind": sites.wind_kw.any(axis=1),

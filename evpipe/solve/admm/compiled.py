@@ -1,7 +1,6 @@
 """Compiles kernels with numba, and runs them side by side."""
 
 import hashlib
-import os
 import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -11,11 +10,11 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from evpipe.machine import CORES
 from evpipe.problem import Ints
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 SLOTS_PER_THREAD = 10_000
 """Below this, handing work to a thread takes about as long as doing it."""
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from evpipe.machine import CORES
 from evpipe.problem import Bools, Floats, Problem, Schedule
-from evpipe.solve.admm.compiled import CORES
 from evpipe.solve.admm.costs import fleet_cost, least_fleet_cost
 from evpipe.solve.admm.grid import fleet_node
 from evpipe.solve.admm.iteration import Warm

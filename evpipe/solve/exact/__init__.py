@@ -88,8 +88,7 @@ def _solve_model(
 
 def _start_for_long_queues(problem: Problem, options: SolveOptions) -> Schedule | None:
     """The event schedule, if many vehicles with due times wait for sockets. Elsewhere the dives do better sooner."""
-    stays = problem.stays
-    is_crowded = problem.vehicle_sums(np.ones(stays.slot_count)) > problem.sites.sockets[:, None]
+    stays, is_crowded = problem.stays, problem.is_crowded()
     may_wait = np.bincount(stays.slot_stay, is_crowded[stays.site[stays.slot_stay], stays.slot_step], len(stays)) > 0
     if (may_wait & (stays.lateness_per_hour > 0)).sum() < LONG_QUEUE:
         return None
