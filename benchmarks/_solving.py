@@ -9,14 +9,16 @@ from datetime import date
 from pathlib import Path
 
 from evpipe.audit import Audited, audit
-from evpipe.derive import derive_day
+from evpipe.derive.derivation import Derivation
 from evpipe.ingest.loading import ingest
+from evpipe.ingest.schema import input_tables
 from evpipe.problem import Problem
 from evpipe.solve.methods import solve
 from evpipe.solve.options import SolveOptions
 from evpipe.store.runs import open_run
-from evpipe.synthetic.demo import carsharing_inputs
+from evpipe.studies.synthetic.demo import carsharing_inputs
 from evpipe.workspace import Workspace
+from evpipe_flows.pipelines.stages import DAY_AHEAD_STEPS
 
 DAY = date(2026, 6, 10)
 SETTINGS = (
@@ -45,9 +47,9 @@ def read_problem(folder: Path) -> Problem:
         for path in (folder / "inputs").iterdir():
             shutil.copyfile(path, Path(scratch, "inputs", path.name))
         workspace = Workspace.open(scratch)
-        with open_run(workspace, "day-ahead", DAY) as run:
+        with open_run(workspace, input_tables(), "day-ahead", DAY) as run:
             ingest(run.db, workspace)
-            return derive_day(run.db, workspace, DAY).problem
+            return Derivation.of_day(run.db, workspace, DAY).run(DAY_AHEAD_STEPS).problem
 
 
 def timed(problem: Problem, method: str, options: SolveOptions | None = None) -> tuple[float, Audited]:

@@ -29,8 +29,8 @@ def by_flexmeasures(problem: Problem, python: str) -> dict[str, float]:
         "step_hours": problem.horizon.step_hours,
         "buy": sites.buy_per_kwh[0].tolist(),
         "sell": sites.sell_per_kwh[0].tolist(),
-        "import_limit_kw": sites.import_limit_kw[0],
-        "export_limit_kw": sites.export_limit_kw[0],
+        "import_limit_kw": sites.import_limit_kw[0, 0],
+        "export_limit_kw": sites.export_limit_kw[0, 0],
         "stays": [dict(zip(FIELDS, row)) for row in zip(*(getattr(stays, name).tolist() for name in FIELDS))],
     }
     command = [python, str(Path(__file__).with_name("_flexmeasures_side.py"))]

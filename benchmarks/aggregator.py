@@ -3,11 +3,11 @@
 import argparse
 from datetime import date
 
-from evpipe.aggregator.outlook import make_outlook
-from evpipe.aggregator.prices import Prices
-from evpipe.aggregator.simulation import WARM_UP_DAYS, Aggregator
-from evpipe.aggregator.synthetic import default_requests, default_usage
-from evpipe.aggregator.trial import clock_with_warm_up, make_scheduler, run_trial
+from evpipe.features.market.aggregator.defaults import default_requests, default_usage
+from evpipe.features.market.aggregator.outlook import make_outlook
+from evpipe.features.market.aggregator.prices import Prices
+from evpipe.features.market.aggregator.simulation import WARM_UP_DAYS, Aggregator
+from evpipe.features.market.aggregator.trial import clock_with_warm_up, make_scheduler, run_trial
 
 
 def main() -> None:

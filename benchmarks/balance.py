@@ -15,9 +15,9 @@ from pathlib import Path
 
 import numpy as np
 
-from evpipe.balance.methods import solve
-from evpipe.balance.results import audit_solution
-from evpipe.balance.terni import terni_community, write_workspace
+from evpipe.features.balancing.methods import solve
+from evpipe.features.balancing.results import audit_solution
+from evpipe.studies.terni.case import terni_community, write_workspace
 
 SEEDS = 20
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
-from evpipe.synthetic.demo import ZONE, carsharing_inputs
+from evpipe.studies.synthetic.demo import ZONE, carsharing_inputs
 from evpipe_flows import api
 from evpipe_flows.pipelines.backtest import backtest
 from evpipe_flows.pipelines.ingest import ingest_inputs

@@ -11,7 +11,7 @@ from datetime import date
 from pathlib import Path
 
 from evpipe.resources import data_path
-from evpipe.synthetic.demo import carsharing_inputs
+from evpipe.studies.synthetic.demo import carsharing_inputs
 from evpipe_flows.api import query
 from evpipe_flows.pipelines.flex import flex
 from evpipe_flows.runner import Runner

@@ -13,7 +13,7 @@ from datetime import date
 from pathlib import Path
 
 from evpipe.store.connection import connect, identifier
-from evpipe.synthetic.demo import carsharing_inputs
+from evpipe.studies.synthetic.demo import carsharing_inputs
 from evpipe_flows import api
 
 DAY = date(2026, 6, 10)

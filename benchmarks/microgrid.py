@@ -20,16 +20,18 @@ import numpy as np
 import pandas as pd
 
 from evpipe.audit import audit
-from evpipe.derive import derive_day
+from evpipe.derive.derivation import Derivation
 from evpipe.ingest.loading import ingest
+from evpipe.ingest.schema import input_tables
 from evpipe.problem import Problem
 from evpipe.solve import exact
 from evpipe.solve.event.start import event_start
 from evpipe.solve.options import SolveOptions
 from evpipe.store.runs import open_run
-from evpipe.synthetic.microgrid import CASES, thesis_problem
+from evpipe.studies.microgrid import CASES, thesis_problem
 from evpipe.workspace import Workspace
 from evpipe_flows import api
+from evpipe_flows.pipelines.stages import DAY_AHEAD_STEPS
 
 DAY, ZONE = date(2026, 6, 10), "Europe/Zurich"
 BATTERY = "battery_id,battery_kwh,charge_kw\nstore,{},{}\n"
@@ -137,9 +139,9 @@ def publish(label: str, root: Path, day: date, method: str = "exact") -> None:
 
 def derived(root: Path, day: date) -> Problem:
     workspace = Workspace.open(root)
-    with open_run(workspace, "ingest") as run:
+    with open_run(workspace, input_tables(), "ingest") as run:
         ingest(run.db, workspace)
-        return derive_day(run.db, workspace, day).problem
+        return Derivation.of_day(run.db, workspace, day).run(DAY_AHEAD_STEPS).problem
 
 
 def compare_starts(label: str, problem: Problem) -> None:

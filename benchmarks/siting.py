@@ -5,11 +5,11 @@ python -m benchmarks.siting
 
 import time
 
+from evpipe.features.buses.siting.audit import audit_design
+from evpipe.features.buses.siting.network import Network
+from evpipe.features.buses.siting.search import find_design
 from evpipe.problem.schedule import relative_gap
-from evpipe.siting.audit import audit_design
-from evpipe.siting.cases import genoa, synthetic_network
-from evpipe.siting.network import Network
-from evpipe.siting.search import find_design
+from evpipe.studies.siting.cases import genoa, synthetic_network
 
 
 def measure(name: str, network: Network, gap: float) -> None:

@@ -8,16 +8,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, Protocol
 
 from evpipe.errors import EvpipeError
-from evpipe.remote.retries import Retries
-from evpipe.remote.secrets import Secrets
+from evpipe.ingest.downloads.retries import Retries
+from evpipe.ingest.downloads.secrets import Secrets
 from evpipe.settings.sections.operations import Notify
 from evpipe.store.outcomes import Outcome
-
-if TYPE_CHECKING:
-    from .runner import Runner
 
 log = logging.getLogger("evpipe.flows")
 PLANNING_FLOWS = ("day-ahead", "replan")
@@ -35,8 +32,16 @@ class Message:
     body: str
 
 
+class Messenger(Protocol):
+    """What a notification needs of the runner."""
+
+    def secret(self, name: str) -> str | None: ...
+
+    def notify_block(self, block: str, subject: str, body: str) -> None: ...
+
+
 class Notifier:
-    def __init__(self, runner: "Runner", flow: str, workspace: str) -> None:
+    def __init__(self, runner: Messenger, flow: str, workspace: str) -> None:
         self._runner, self._flow, self._root = runner, flow, Path(workspace).expanduser().resolve()
         self._settings = _notify_settings(self._root)
         self._last_failure = self._root / ".evpipe" / f"notified-{flow}.txt"
@@ -82,7 +87,7 @@ class Notifier:
         return is_sent
 
     def _post(self, message: Message) -> None:
-        from evpipe.remote.web import raise_for_status, request
+        from evpipe.ingest.downloads.web import raise_for_status, request
 
         assert self._settings.webhook_url
         url = Secrets(self._runner.secret).fill(self._settings.webhook_url.get_secret_value())

@@ -19,8 +19,8 @@ from prefect.cache_policies import NO_CACHE
 from prefect.exceptions import ObjectNotFound
 
 from evpipe.errors import EvpipeError
-from evpipe.remote.retries import Retries
-from evpipe.remote.secrets import block_name
+from evpipe.ingest.downloads.retries import Retries
+from evpipe.ingest.downloads.secrets import block_name
 from evpipe.settings.sections.operations import Tasks
 from evpipe.settings.sections.solver import Solver
 from evpipe.workspace import Workspace

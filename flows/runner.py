@@ -13,9 +13,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from evpipe.errors import EvpipeError
-from evpipe.figures import Study
+from evpipe.ingest.downloads.retries import Retries
 from evpipe.machine import CORES
-from evpipe.remote.retries import Retries
 
 if TYPE_CHECKING:
     from evpipe.store.outcomes import Outcome
@@ -93,8 +92,8 @@ class Runner:
         rows = [{"day": str(outcome.day or ""), **kpi} for outcome in outcomes for kpi in outcome.kpis]
         if rows:
             self.table(f"{name}-kpis", rows)
-        if isinstance(result, Study):
-            self.table(f"{name}-figures", json.loads(result.as_json()))
+        if as_json := getattr(result, "as_json", None):
+            self.table(f"{name}-figures", json.loads(as_json()))
 
 
 def in_threads(jobs: Sequence[Callable[[], Result]], timeout_s: float | None = None) -> Iterator[Result]:

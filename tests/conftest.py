@@ -4,6 +4,7 @@ import shutil
 import pytest
 
 from evpipe_flows.launch import configure_prefect
+from tests.mock_web import MockWeb
 from tests.support import Fleet, shared
 
 configure_prefect()
@@ -34,3 +35,26 @@ def case(tmp_path):
         return Fleet(root)
 
     return copy
+
+
+@pytest.fixture
+def web():
+    mock = MockWeb()
+    yield mock
+    mock.close()
+
+
+hook = pytest.fixture(web.__wrapped__, name="hook")
+
+
+@pytest.fixture
+def command(fleet, capsys):
+    """Runs a command on `fleet` in this process. Returns its exit code and all that it printed."""
+    from evpipe_flows.cli import main
+
+    def run(name, *arguments):
+        flags = [] if name in ("query", "serve") else ["--no-prefect"]
+        code = main([name, "-w", str(fleet.root), *arguments, *flags])
+        return code, "".join(capsys.readouterr())
+
+    return run

@@ -163,7 +163,7 @@ def _service_limits(
         -replayed.profiles.decay_per_h * (services.end_h - replayed.profiles.knee_h)
     )
     yield "a vehicle charges below its lowest power", final_kw < cars.min_charge_kw - TOLERANCE
-    yield "a service has no socket", (services.socket < 1) | (services.socket > sites.sockets[site])
+    yield "a service has no socket", (services.socket < 1) | (services.socket > sites.sockets[site].min())
     order = np.lexsort((services.start_h, services.socket))
     is_handover = (np.diff(services.socket[order]) == 0) & (np.diff(rows[order]) != 0)
     idle_h = (services.start_h[order][1:] - services.end_h[order][:-1])[is_handover]
@@ -182,7 +182,7 @@ def _piece_limits(problem: Problem, replayed: SiteReplay) -> Iterator[tuple[str,
     yield "a power is not a number", ~np.isfinite(replayed.steady_kw + peak_kw)
     yield "the import limit is exceeded", replayed.steady_kw + peak_kw > highest_kw + TOLERANCE
     yield "the export limit is exceeded", replayed.steady_kw + least_kw < lowest_kw - TOLERANCE
-    yield "the limit of the charging station is exceeded", peak_kw > sites.station_limit_kw[site] + TOLERANCE
+    yield "the limit of the charging station is exceeded", peak_kw > sites.station_limit_kw[site, step] + TOLERANCE
     spare_kw = sites.curtailable_kw[site, step] - plan.curtailed_kw
     yield "PV is curtailed that cannot be", np.minimum(plan.curtailed_kw, spare_kw) < -TOLERANCE
     generators = take_rows(problem.generators, np.flatnonzero(problem.generators.site == site))
@@ -209,9 +209,9 @@ def _running_cost(problem: Problem, replayed: SiteReplay) -> float:
     import_kwh = _energy_above_kwh(replayed, 0)
     sell = sites.sell_per_kwh[site, step] - terms.export_penalty_per_kwh
     cost = sites.buy_per_kwh[site, step] @ import_kwh - sell @ (import_kwh - net_kwh)
-    if np.isfinite(limit_kw := sites.import_limit_kw[site]):
+    if np.isfinite(limit_kw := sites.import_limit_kw[site, step]).all():
         cost += terms.overload_per_kwh * _energy_above_kwh(replayed, limit_kw).sum()
-    if np.isfinite(limit_kw := sites.export_limit_kw[site]):
+    if np.isfinite(limit_kw := sites.export_limit_kw[site, step]).all():
         cost += terms.overload_per_kwh * (_energy_above_kwh(replayed, -limit_kw) - net_kwh - limit_kw * hours).sum()
     cost += problem.generators.cost_per_kwh[problem.generators.site == site] @ plan.generated_kw @ hours
     cost += terms.occupancy_per_hour * (plan.services.end_h - plan.services.start_h).sum()
@@ -219,7 +219,7 @@ def _running_cost(problem: Problem, replayed: SiteReplay) -> float:
     return float(cost + batteries_of(problem, site).wear_per_kwh @ np.maximum(-plan.storage_kw, 0) @ hours)
 
 
-def _energy_above_kwh(replayed: SiteReplay, level_kw: float) -> Floats:
+def _energy_above_kwh(replayed: SiteReplay, level_kw: Floats | float) -> Floats:
     """∫ max(grid - level, 0) over each piece. The grid's power never rises within one, so it crosses at most once."""
     profiles, spare_kw = replayed.profiles, level_kw - replayed.steady_kw
     start_h, end_h = profiles.plan.edges_h[:-1], profiles.plan.edges_h[1:]

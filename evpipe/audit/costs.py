@@ -20,9 +20,7 @@ def fuel_costs(problem: Problem, schedule: Schedule) -> Floats:
 
 def overload_kw(problem: Problem, grid_kw: Floats) -> Floats:
     sites = problem.sites
-    return np.maximum(
-        np.maximum(grid_kw - sites.import_limit_kw[:, None], -sites.export_limit_kw[:, None] - grid_kw), 0
-    )
+    return np.maximum(np.maximum(grid_kw - sites.import_limit_kw, -sites.export_limit_kw - grid_kw), 0)
 
 
 def cost_parts(problem: Problem, schedule: Schedule, replayed: Replay) -> dict[str, float]:

@@ -61,10 +61,10 @@ def _site_limits(problem: Problem, schedule: Schedule, replayed: Replay) -> Iter
     curtailed_kw = schedule.curtailed_kw
     yield "curtails PV that it cannot", (curtailed_kw < -TOLERANCE) | (curtailed_kw > sites.curtailable_kw + TOLERANCE)
     in_use = problem.vehicle_sums(np.abs(schedule.power_kw) > TOLERANCE)
-    yield "uses more sockets than it has", in_use > sites.sockets[:, None]
+    yield "uses more sockets than it has", in_use > sites.sockets
     if np.isfinite(sites.station_limit_kw).any():
         station_kw = np.abs(problem.vehicle_sums(schedule.power_kw))
-        yield "exceeds the limit of its charging station", station_kw > sites.station_limit_kw[:, None] + TOLERANCE
+        yield "exceeds the limit of its charging station", station_kw > sites.station_limit_kw + TOLERANCE
 
 
 def generator_limits(generators: Generators, generated_kw: Floats) -> Iterator[tuple[str, Bools]]:

@@ -21,7 +21,7 @@ class Replay:
 
 def replay(problem: Problem, schedule: Schedule) -> Replay:
     stays, hours = problem.stays, problem.horizon.step_hours
-    kept = stays.retention(hours)
+    kept = np.exp(np.log1p(-stays.self_discharge_per_day) * hours / 24)
     energy_kwh = np.empty(stays.slot_count)
     arrival_kwh = stays.arrival_kwh.copy()
     held_kwh = arrival_kwh.copy()

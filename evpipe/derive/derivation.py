@@ -1,5 +1,6 @@
 """What the derive steps share."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from typing import Any
@@ -16,7 +17,7 @@ from evpipe.workspace import Workspace
 
 @dataclass
 class Derivation:
-    """Steps fill day_* tables and `series`, until that of `ORDER` 70 makes `problem`. Later ones add to it."""
+    """Steps fill day_* tables and `series`, until one makes `problem` from them. Later steps add to that."""
 
     db: Database
     workspace: Workspace
@@ -27,10 +28,19 @@ class Derivation:
     series: dict[str, dict[str, Floats]] = field(default_factory=dict)
     """By quantity (buy, sell, co2, pv, load, target), then by tariff or site: a value for each step, NaN if unknown."""
     problem: Problem = field(init=False)
-    is_replan: bool = False
-    """The day is under way: `now` is when the plan is made, and later bookings and readings are not known."""
-    is_balancing: bool = False
-    """The cars follow appointments, and nothing charges them for their trips."""
+    known_until: datetime | None = None
+    """Bookings made, and readings taken, after this time are not known. With None, all the inputs count."""
+
+    @classmethod
+    def of_day(cls, db: Database, workspace: Workspace, day: date, **changes: Any) -> "Derivation":
+        general = workspace.settings.general
+        horizon = Horizon.of_day(day, workspace.zone, general.step_minutes, general.lookahead_hours)
+        return cls(db, workspace, day, horizon, **changes)
+
+    def run(self, steps: Iterable["Step"]) -> "Derivation":
+        for step in steps:
+            step(self)
+        return self
 
     @property
     def day_start(self) -> datetime:
@@ -41,7 +51,7 @@ class Derivation:
         return self.workspace.settings
 
     def run_sql(self, name: str, **parameters: object) -> None:
-        """Runs sql/derive/NAME.sql, which may also use these as $parameters."""
+        """Runs sql/NAME.sql, which may also use these as $parameters."""
         common = {
             "day": self.day,
             "day_start": self.day_start,
@@ -49,11 +59,9 @@ class Derivation:
             "end": self.horizon.end,
             "step_seconds": self.horizon.step_minutes * 60,
             "now": self.now,
-            "is_replan": self.is_replan,
-            "is_balancing": self.is_balancing,
-            "known_until": self.now if self.is_replan else None,
+            "known_until": self.known_until,
         }
-        run_script(self.db, f"derive/{name}.sql", common | parameters)
+        run_script(self.db, f"{name}.sql", common | parameters)
 
     def set_terms(self, **changes: Any) -> None:
         self.problem = replace(self.problem, terms=replace(self.problem.terms, **changes))
@@ -70,3 +78,6 @@ class Derivation:
         times = [f"{self.horizon.instant(step).astimezone(self.workspace.zone):%Y-%m-%d %H:%M}" for step in edges[:6]]
         spans = ", ".join(f"{start} to {end}" for start, end in zip(times[::2], times[1::2]))
         return spans + (f" and {len(edges) // 2 - 3} more" if len(edges) > 6 else "")
+
+
+Step = Callable[[Derivation], None]

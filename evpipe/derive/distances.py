@@ -15,7 +15,7 @@ def guess_distances(day: Derivation, quantile: float, known_until: datetime) -> 
     least_trips = max(LEAST_TRIPS, math.ceil(1 / max(1 - quantile, 1e-6)))
     km_per_hour = day.settings.get(Trips).km_per_booked_hour
     day.run_sql(
-        "distances",
+        "derive/distances",
         quantile=quantile,
         known_until=known_until,
         least_trips=least_trips,

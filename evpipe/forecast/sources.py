@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from evpipe.forecast.history import NEVER, Clock, History
-from evpipe.kinds import all_kinds
+from evpipe.ingest.kinds import all_kinds
 from evpipe.resources import sql_text
 from evpipe.settings.sections.demand import DROPPED_STATUSES, UnknownVehicle
 from evpipe.store.connection import Database, arrays

@@ -9,13 +9,13 @@ import pyarrow as pa
 from pandas.api.types import is_bool_dtype, is_timedelta64_dtype
 
 from evpipe.ingest.intervals import FOREVER, series_ends, series_starts
+from evpipe.ingest.kinds import Column
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.values import units
 from evpipe.ingest.values.numbers import parse_numbers, simple_numbers, split_units
 from evpipe.ingest.values.text import clean_text, parse_booleans, plain, without_missing
 from evpipe.ingest.values.times import BEGINNINGS, Times, parse_times
-from evpipe.kinds import Column
 from evpipe.store.connection import Database, connect, identifier, literal
 from evpipe.text import on_lines
 

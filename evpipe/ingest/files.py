@@ -6,10 +6,11 @@ from pathlib import Path
 
 from evpipe.errors import nearest
 from evpipe.ingest.archives import check_size, is_visible, natural_order
+from evpipe.ingest.kinds import Kind, all_kinds
 from evpipe.ingest.reading import READER_VERSION
 from evpipe.ingest.source import Source
-from evpipe.kinds import Kind, all_kinds
 from evpipe.resources import data_path
+from evpipe.settings.loading import Settings, unknown_key
 from evpipe.settings.sections.inputs import Input, Reading
 from evpipe.store.connection import Database
 from evpipe.workspace import Workspace
@@ -43,6 +44,7 @@ class Survey:
 
 
 def survey(db: Database, workspace: Workspace) -> Survey:
+    check_input_settings(workspace.settings)
     rows = db.execute("SELECT file, kind, stamp, sha256, reading FROM input_files").fetchall()
     known = {file: details for file, *details in rows}
     sources, ignored = _find_sources(workspace)
@@ -59,6 +61,19 @@ def survey(db: Database, workspace: Workspace) -> Survey:
         files.append(InputFile(source, rank, stamp, sha256, reading, (sha256, reading) != (old_sha256, old_reading)))
     removed = {file: details[0] for file, details in known.items()}
     return Survey(files, removed, ignored, _idle_patterns(workspace, sources))
+
+
+def check_input_settings(settings: Settings) -> None:
+    """[inputs.KIND] must name a kind of input, and its keys that kind's columns."""
+    kinds = all_kinds()
+    for name, options in settings.named(Input).items():
+        if name not in kinds:
+            raise unknown_key(settings.text, ("inputs", name), kinds)
+        columns = kinds[name].column_names
+        for key in options.constants.keys() - set(columns):
+            raise unknown_key(settings.text, ("inputs", name, key), [*Input.model_fields, *columns])
+        for key in options.columns.keys() - set(columns):
+            raise unknown_key(settings.text, ("inputs", name, "columns", key), columns)
 
 
 def workspace_source(workspace: Workspace, path: Path, name: str, kind: Kind) -> Source:

@@ -8,9 +8,10 @@ import pyarrow as pa
 
 from evpipe.ingest.converting import as_arrow
 from evpipe.ingest.files import SHIPPED_PREFIX, InputFile, Survey, survey
+from evpipe.ingest.kinds import Kind, all_kinds
 from evpipe.ingest.reading import describe, read_file
+from evpipe.ingest.schema import input_tables
 from evpipe.ingest.source import UNREAD_COLUMNS, Source
-from evpipe.kinds import Kind, all_kinds
 from evpipe.notices import Notice
 from evpipe.store.connection import Database, append, identifier, literal, open_published, scalar
 from evpipe.store.schema import is_current
@@ -79,7 +80,7 @@ def up_to_date(workspace: Workspace) -> Ingested | None:
     if not workspace.database.exists():
         return None
     with open_published(workspace) as db:
-        found = survey(db, workspace) if is_current(db) else None
+        found = survey(db, workspace) if is_current(db, input_tables()) else None
         return None if found is None or found.has_changes else _summary(db, found)
 
 

@@ -7,9 +7,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from evpipe.errors import InputError, nearest
-from evpipe.ingest.files import check_options, workspace_source
+from evpipe.ingest.files import check_input_settings, check_options, workspace_source
+from evpipe.ingest.kinds import all_kinds
 from evpipe.ingest.source import Source
-from evpipe.kinds import all_kinds
 from evpipe.settings.sections.inputs import Reading
 from evpipe.workspace import Workspace
 
@@ -30,7 +30,9 @@ def lone_source(file: str, kind_name: str, folder: str, settings: dict[str, Any]
     if home is None:
         source = Source(path, file, kinds[kind_name], Reading(), None)
     else:
-        source = workspace_source(Workspace.open(home), path, path.absolute().as_posix(), kinds[kind_name])
+        workspace = Workspace.open(home)
+        check_input_settings(workspace.settings)
+        source = workspace_source(workspace, path, path.absolute().as_posix(), kinds[kind_name])
     keys = source.options.model_dump(exclude_unset=True) | settings
     keys["columns"] = source.options.columns | settings.get("columns", {})
     try:

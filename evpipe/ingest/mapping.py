@@ -6,11 +6,11 @@ from difflib import SequenceMatcher
 
 import pandas as pd
 
+from evpipe.ingest.kinds import Column, Kind
 from evpipe.ingest.table import Table
 from evpipe.ingest.values import units
 from evpipe.ingest.values.dates import read_written
 from evpipe.ingest.values.text import clean_text, name_key, without_missing
-from evpipe.kinds import Column, Kind
 
 _FROM = "start begin from von anfang debut inizio"
 _TO = "end stop until bis ende fin fine"

@@ -10,11 +10,11 @@ import pandas as pd
 from evpipe.discovery import modules_of
 from evpipe.ingest.archives import unpack
 from evpipe.ingest.converting import convert
+from evpipe.ingest.kinds import Kind
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.plausibility import warn_of_oddities
 from evpipe.ingest.source import RawTable, Source
 from evpipe.ingest.values.text import clean_text
-from evpipe.kinds import Kind
 from evpipe.notices import Notice
 
 READER_VERSION = 3

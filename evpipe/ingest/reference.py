@@ -2,12 +2,12 @@
 
 import sys
 
-from evpipe.kinds import Column, Kind, all_kinds
+from evpipe.ingest.kinds import Column, Kind, all_kinds
 
 INTRODUCTION = """\
 # Inputs
 
-<!-- Made by `python -m evpipe.ingest.reference > docs/inputs.md` from the declarations in evpipe/kinds/. -->
+<!-- Made by `python -m evpipe.ingest.reference > docs/inputs.md` from the declarations in evpipe/ingest/kinds/. -->
 
 Each kind of input is `inputs/KIND.csv`, or any number of files in `inputs/KIND/`. Bold columns are required. Times are
 ISO 8601 with an offset, or local. A fraction lies between 0 and 1. The view named after a kind shows its rows that

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from evpipe.errors import InputError
-from evpipe.kinds import Kind
+from evpipe.ingest.kinds import Kind
 from evpipe.settings.sections.inputs import Reading
 
 UNREAD_COLUMNS = "columns that are not read"

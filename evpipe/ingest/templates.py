@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from evpipe.errors import InputError
+from evpipe.ingest.kinds import all_kinds
 from evpipe.ingest.reference import reference_page
-from evpipe.kinds import all_kinds
 from evpipe.settings.general import known_timezone
 
 SETTINGS = """\

@@ -12,14 +12,15 @@ from evpipe.problem.horizon import Horizon
 from evpipe.problem.stays import Stays
 from evpipe.problem.terms import Terms
 
-SITE_SERIES = ("buy_per_kwh", "sell_per_kwh", "co2_kg_per_kwh", "load_kw", "pv_kw", "wind_kw")
+SITE_LIMITS = ("import_limit_kw", "export_limit_kw", "station_limit_kw", "sockets")
+SITE_SERIES = (*SITE_LIMITS, "buy_per_kwh", "sell_per_kwh", "co2_kg_per_kwh", "load_kw", "pv_kw", "wind_kw")
 LEAST_CHARGE_EFFICIENCY = 0.7
 """Any vehicle that keeps more than this of what it draws is worth a site's battery giving way to."""
 
 
 @dataclass(frozen=True)
 class Sites:
-    """One row for each site. Limits and sockets are inf where there are none. Series are [site, step]."""
+    """One row for each site. Limits, sockets, prices and powers are [site, step]. A limit that a site lacks is inf."""
 
     site_id: Texts
     import_limit_kw: Floats
@@ -38,12 +39,15 @@ class Sites:
     """The least time between two vehicles at a socket. Only the event method has times fine enough to keep it."""
 
     def __post_init__(self) -> None:
-        fill_left_out(self, self.pv_kw.shape, wind_kw=0.0)
-        fill_left_out(self, len(self), station_limit_kw=np.inf, idle_h=0.0)
+        fill_left_out(self, self.pv_kw.shape, wind_kw=0.0, station_limit_kw=np.inf)
+        fill_left_out(self, len(self), idle_h=0.0)
 
     @classmethod
     def build(cls, count: int, steps: int, **columns: Any) -> "Sites":
-        """Sites from arrays or scalars. What is left out is unlimited, or zero."""
+        """Sites from arrays or scalars. A flat array of limits is by site, and any other flat series by step.
+
+        What is left out is unlimited, or zero.
+        """
         names = [f"S{index}" for index in range(count)]
         values: dict[str, Any] = {
             "site_id": names,
@@ -53,6 +57,7 @@ class Sites:
             "station_limit_kw": np.inf,
         }
         values |= columns
+        values |= {name: np.reshape(values[name], (-1, 1)) for name in SITE_LIMITS if np.ndim(values[name]) == 1}
         arrays = {
             field.name: np.broadcast_to(
                 np.asarray(values.pop(field.name, 0), DTYPES[field.type]),
@@ -80,8 +85,8 @@ class Sites:
         A limit gives way to the site's own load or PV, never to a vehicle; what lies beyond it is priced as overload.
         """
         own_kw = self.own_kw
-        lowest = np.minimum(-self.export_limit_kw[:, None], own_kw + self.curtailable_kw)
-        return lowest, np.maximum(self.import_limit_kw[:, None], own_kw)
+        lowest = np.minimum(-self.export_limit_kw, own_kw + self.curtailable_kw)
+        return lowest, np.maximum(self.import_limit_kw, own_kw)
 
 
 @dataclass(frozen=True)
@@ -104,7 +109,7 @@ class Problem:
 
     def is_crowded(self) -> Bools:
         """[site, step]: whether there are more vehicles than sockets."""
-        return self.vehicle_sums(np.ones(self.stays.slot_count)) > self.sites.sockets[:, None]
+        return self.vehicle_sums(np.ones(self.stays.slot_count)) > self.sites.sockets
 
     def generator_sums(self, values: Floats) -> Floats:
         """Values of [generator, step], or of [generator, 1], summed to [site, step]."""
@@ -141,7 +146,7 @@ class Problem:
 
         return {
             "sockets": self.is_crowded().any(axis=1),
-            "station_limit": np.isfinite(sites.station_limit_kw),
+            "station_limit": np.isfinite(sites.station_limit_kw).any(axis=1),
             "generators": np.bincount(self.generators.site, minlength=len(sites)) > 0,
             "wind": sites.wind_kw.any(axis=1),
             "lateness": any_stay(stays.lateness_per_hour > 0),
@@ -152,6 +157,10 @@ class Problem:
                 ~stays.follows & ((stays.arrival_kwh < stays.min_kwh) | (stays.arrival_kwh > stays.max_kwh))
             ),
             "sell_above_buy": (sites.sell_per_kwh - self.terms.export_penalty_per_kwh > sites.buy_per_kwh).any(axis=1),
+            **{
+                f"{name}_by_time": (getattr(sites, name) != getattr(sites, name)[:, :1]).any(axis=1)
+                for name in SITE_LIMITS
+            },
         }
 
     def part(self, site_rows: Ints) -> tuple["Problem", Ints]:

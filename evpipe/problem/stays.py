@@ -132,7 +132,3 @@ class Stays:
 
     def slots_of(self, rows: Ints) -> Ints:
         return concatenated_ranges(self.first_slot[rows], self.step_count[rows])
-
-    def retention(self, step_hours: float) -> Floats:
-        """The share of stored energy that is left after a step of self-discharge."""
-        return (1 - self.self_discharge_per_day) ** (step_hours / 24)

@@ -1,6 +1,6 @@
 """What a plan costs beside the sites' bills and battery wear. docs/model.md has the equations."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -74,6 +74,18 @@ class Terms:
     occupancy_per_hour: float = 0.0
     cost_per_pause: float | None = None
     """These two price only plans in continuous time. None forbids them to pause a charge."""
+
+    def in_use(self) -> set[str]:
+        """The fields that differ from their defaults. A method must refuse, or hand on, any that it does not know."""
+        return {
+            field.name
+            for field in fields(self)
+            if (
+                getattr(self, field.name) is not None
+                if field.default is None
+                else getattr(self, field.name) != field.default
+            )
+        }
 
     @property
     def couples_sites(self) -> bool:

@@ -69,14 +69,14 @@ class Plan:
         problem, grid_kw = self.problem, self.chosen.replay.grid_kw
         stays, sites = problem.stays, problem.sites
         in_use = problem.vehicle_sums(np.abs(self.chosen.schedule.power_kw) > 1e-4)
-        station_room_kw = sites.station_limit_kw[:, None] - problem.vehicle_sums(self.chosen.schedule.power_kw)
+        station_room_kw = sites.station_limit_kw - problem.vehicle_sums(self.chosen.schedule.power_kw)
         fleet_is_full = grid_kw.sum(axis=0) > problem.fleet_range_kw()[1] - 1e-3
         site, step, stay = stays.site[stays.slot_stay], stays.slot_step, stays.slot_stay
         room_kw = sites.grid_range_kw()[1][site, step] - grid_kw[site, step]
         limits = {
             "charging costs more than the shortfall": np.zeros(stays.slot_count, bool),
             "site import limit": room_kw < stays.min_charge_kw[stay] + 1e-3,
-            NO_FREE_SOCKET: (in_use[site, step] >= sites.sockets[site]) & (self.chosen.schedule.power_kw <= 1e-4),
+            NO_FREE_SOCKET: (in_use[site, step] >= sites.sockets[site, step]) & (self.chosen.schedule.power_kw <= 1e-4),
             "charging station limit": station_room_kw[site, step] < stays.min_charge_kw[stay] + 1e-3,
             "fleet power limit": fleet_is_full[step],
         }

@@ -35,7 +35,7 @@ def assign_sockets(problem: Problem, schedule: Schedule, wanted_slots: Bools) ->
     for span in np.lexsort((~np.roll(resumes, 1), first_step)).tolist():
         site = int(stays.site[stay[span]])
         last, row = last_spans.setdefault(site, {}), int(stay[span])
-        numbers = range(1, int(min(max(len(last) + 1, planned.get(row, 0)), problem.sites.sockets[site])) + 1)
+        numbers = range(1, int(min(max(len(last) + 1, planned.get(row, 0)), problem.sites.sockets[site].max())) + 1)
         free = [number for number in numbers if number not in last or end_step[last[number]] <= first_step[span]]
         own = [n for n in free if n == planned.get(row) or (n in last and stay[last[n]] == row)]
         unclaimed = [number for number in free if number not in last or not resumes[last[number]]]

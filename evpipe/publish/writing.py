@@ -1,11 +1,10 @@
 """Writes a plan into a run's draft."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from evpipe.discovery import modules_of
 from evpipe.notices import Notice
 from evpipe.problem import Floats, Horizon, Ints, Texts
 from evpipe.publish.plan import Plan
@@ -15,11 +14,14 @@ Kpi = tuple[str, float | None, float | None, str]
 """Name, value, baseline value and unit."""
 
 
-def write_plan(run: Run, plan: Plan) -> None:
+Output = Callable[[Run, Plan], None]
+
+
+def write_plan(run: Run, plan: Plan, outputs: Sequence[Output]) -> None:
     run.figures |= {"objective": plan.chosen.objective, "lower_bound": plan.chosen.lower_bound, "gap": plan.chosen.gap}
     record_figures(run)
-    for output in modules_of("evpipe.publish.outputs"):
-        output.write(run, plan)
+    for output in outputs:
+        output(run, plan)
 
 
 def store_kpis(run: Run, kpis: Sequence[Kpi]) -> None:

@@ -1,6 +1,7 @@
 """Writes report.html from every section that has something to show."""
 
 import importlib.util
+from collections.abc import Callable, Sequence
 from datetime import datetime, time, timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import Any
@@ -10,18 +11,17 @@ from markupsafe import Markup
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from evpipe import __version__
-from evpipe.discovery import modules_of
-from evpipe.report.blocks import Chart, Report, Table
+from evpipe.report.blocks import Chart, Report, Section, Table
 from evpipe.report.encoding import cell_text, jsonable
 from evpipe.store.runs import Run
 
 ASSETS = Path(__file__).with_name("assets")
 
 
-def write_report(run: Run, name: str | None = None) -> None:
+def write_page(run: Run, builders: Sequence[Callable[[Report], Section | None]], name: str | None = None) -> None:
     """Into out/DAY/, or into out/NAME/ for a result of no single day."""
     report = Report(run.db, run.workspace.settings, run.day)
-    sections = [section for module in modules_of("evpipe.report.sections") if (section := module.build(report))]
+    sections = [section for build in builders if (section := build(report))]
     zone, clock_note = _axis_zone(run)
     charts: list[dict[str, Any]] = []
 

@@ -4,17 +4,15 @@ import re
 import tomllib
 import typing
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel, ValidationError
 
 from evpipe.discovery import modules_of
 from evpipe.errors import InputError, nearest
-from evpipe.kinds import all_kinds
 from evpipe.settings.general import General
 from evpipe.settings.section import Section
-from evpipe.settings.sections.inputs import Input
 
 S = TypeVar("S", bound=Section)
 M = TypeVar("M", bound=BaseModel)
@@ -26,6 +24,8 @@ class Settings:
     general: General
     sections: dict[str, Section]
     named_sections: dict[str, dict[str, Section]]
+    text: str = field(repr=False)
+    """The file itself, so that an error can name its line."""
 
     def get(self, section: type[S], name: str | None = None) -> S:
         """`[table]` or `[table.name]`, with its defaults where the file lacks it."""
@@ -69,7 +69,7 @@ def parse_settings(content: bytes) -> Settings:
         if homes:
             cause = f"{key!r} stands above the first table"
             raise InputError(cause, file=FILE, line=_line_of(text, (key,)), remedy=f"move it under [{homes[0]}]")
-        raise _unknown_key(text, (key,), [*General.model_fields, *known])
+        raise unknown_key(text, (key,), [*General.model_fields, *known])
     sections: dict[str, Section] = {}
     named: dict[str, dict[str, Section]] = {}
     for table in sorted(document.keys() & known.keys()):
@@ -78,9 +78,7 @@ def parse_settings(content: bytes) -> Settings:
             named[table] = {name: _validate(section, entry, (table, name), text) for name, entry in values.items()}
         else:
             sections[table] = _validate(section, values, (table,), text)
-    settings = Settings(_validate(General, top_level, (), text), sections, named)
-    _check_input_names(settings, text)
-    return settings
+    return Settings(_validate(General, top_level, (), text), sections, named, text)
 
 
 def _validate(model: type[M], values: object, path: tuple[str, ...], text: str) -> M:
@@ -93,7 +91,7 @@ def _validate(model: type[M], values: object, path: tuple[str, ...], text: str) 
     place = path + inner
     name = ".".join(place)
     if first["type"] == "extra_forbidden":
-        raise _unknown_key(text, place, _keys_at(model, inner[:-1]))
+        raise unknown_key(text, place, _keys_at(model, inner[:-1]))
     if first["type"] == "missing":
         example = ', for example timezone = "Europe/Zurich" on the first line' if name == "timezone" else ""
         raise InputError(f"{name!r} is required", file=FILE, remedy=f"add it{example}")
@@ -114,19 +112,7 @@ def _keys_at(model: type[BaseModel], path: tuple[str, ...]) -> list[str]:
     return list(model.model_fields)
 
 
-def _check_input_names(settings: Settings, text: str) -> None:
-    kinds = all_kinds()
-    for name, options in settings.named(Input).items():
-        if name not in kinds:
-            raise _unknown_key(text, ("inputs", name), kinds)
-        columns = kinds[name].column_names
-        for key in options.constants.keys() - set(columns):
-            raise _unknown_key(text, ("inputs", name, key), [*Input.model_fields, *columns])
-        for key in options.columns.keys() - set(columns):
-            raise _unknown_key(text, ("inputs", name, "columns", key), columns)
-
-
-def _unknown_key(text: str, place: tuple[str, ...], known: Iterable[str]) -> InputError:
+def unknown_key(text: str, place: tuple[str, ...], known: Iterable[str]) -> InputError:
     remedy = f"remove it, or use the nearest known key, {nearest(place[-1], known)!r}"
     if len(place) > 1 and place[-1] in General.model_fields:
         remedy = f"move {place[-1]!r} above the first table"

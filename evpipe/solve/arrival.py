@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from evpipe.problem import Floats, Ints, Problem, Schedule, Stays
+from evpipe.problem.battery import after_trip_kwh, kept_share, most_charge_kw, stored_kwh
 
 NEGLIGIBLE_KW = 1e-7
 
@@ -25,7 +26,7 @@ def charge_on_arrival(problem: Problem, *, until_full: bool = False) -> Schedule
     fleet_room_kw = problem.fleet_range_kw()[1] - np.maximum(own_kw, lowest_kw).sum(axis=0)
     queue = np.lexsort((stays.arrival_h, stays.is_storage, stays.site))
     first_step, end_step = stays.first_step[queue], stays.end_step[queue]
-    kept = stays.retention(hours)
+    kept = kept_share(stays.self_discharge_per_day, hours)
     held_kwh = stays.arrival_kwh.copy()
     power_kw = np.zeros(stays.slot_count)
     generated_kw = np.zeros((len(problem.generators), problem.horizon.steps))
@@ -35,13 +36,13 @@ def charge_on_arrival(problem: Problem, *, until_full: bool = False) -> Schedule
         held_kwh[rows] *= kept[rows]
         wanted_kw = _wanted_kw(stays, rows, held_kwh[rows], target_kwh[rows], hours)
         rows, wanted_kw = rows[wanted_kw > NEGLIGIBLE_KW], wanted_kw[wanted_kw > NEGLIGIBLE_KW]
-        wanted_kw = _within_the_station(problem, rows, wanted_kw)
+        wanted_kw = _within_the_station(problem, step, rows, wanted_kw)
         room_kw = highest_kw[:, step] - own_kw[:, step]
         given_kw = _share_out(stays, rows, wanted_kw, room_kw, fleet_room_kw[step])
         if len(problem.generators):
             given_kw, generated_kw[:, step] = _with_generators(problem, step, rows, wanted_kw, given_kw)
         power_kw[stays.first_slot[rows] + step - stays.first_step[rows]] = given_kw
-        held_kwh[rows] += given_kw * stays.charge_efficiency[rows] * hours
+        held_kwh[rows] += stored_kwh(stays, given_kw * hours, rows)
     return Schedule(power_kw, least_curtailment_kw(problem, power_kw), generated_kw=generated_kw)
 
 
@@ -58,17 +59,17 @@ def least_curtailment_kw(problem: Problem, power_kw: Floats) -> Floats:
 
 def charge_unhindered(problem: Problem) -> Schedule:
     """The most that each vehicle could take if it had its site to itself and the site had no limit."""
-    unlimited = np.full(len(problem.sites), np.inf)
+    unlimited = np.full_like(problem.sites.sockets, np.inf)
     sites = replace(problem.sites, import_limit_kw=unlimited, sockets=unlimited, station_limit_kw=unlimited)
     terms = replace(problem.terms, fleet_limit_kw=None)
     return charge_on_arrival(replace(problem, sites=sites, terms=terms), until_full=True)
 
 
-def _within_the_station(problem: Problem, rows: Ints, wanted_kw: Floats) -> Floats:
+def _within_the_station(problem: Problem, step: int, rows: Ints, wanted_kw: Floats) -> Floats:
     """What the first vehicles in the queue can have of the sockets and of the station's limit."""
     sites, site, is_storage = problem.sites, problem.stays.site[rows], problem.stays.is_storage[rows]
-    plugged_kw = wanted_kw * (_ahead_in_queue(np.ones(len(rows)), site) < sites.sockets[site])
-    plugged_kw = np.clip(sites.station_limit_kw[site] - _ahead_in_queue(plugged_kw, site), 0, plugged_kw)
+    plugged_kw = wanted_kw * (_ahead_in_queue(np.ones(len(rows)), site) < sites.sockets[site, step])
+    plugged_kw = np.clip(sites.station_limit_kw[site, step] - _ahead_in_queue(plugged_kw, site), 0, plugged_kw)
     return np.where(is_storage, wanted_kw, plugged_kw)
 
 
@@ -87,7 +88,7 @@ def _with_generators(
     site, own_kw = stays.site[rows], sites.load_kw[:, step] - sites.pv_kw[:, step] - sites.wind_kw[:, step]
     grid_kw = own_kw + np.bincount(site, given_kw, len(sites))
     unserved_kw = np.bincount(site, wanted_kw - given_kw, len(sites))
-    lacking_kw = unserved_kw + np.maximum(grid_kw - sites.import_limit_kw, 0)
+    lacking_kw = unserved_kw + np.maximum(grid_kw - sites.import_limit_kw[:, step], 0)
     generated_kw = np.zeros(len(generators))
     for row in np.argsort(generators.cost_per_kwh, kind="stable"):
         # A generator's lowest power may be more than is lacking. The rest then replaces imports, but is never fed in.
@@ -130,17 +131,12 @@ def _bring_back(stays: Stays, held_kwh: Floats, returning: Ints) -> None:
     # Stays with no steps put several of one chain in the same step, so go in the chain's order.
     for position in np.unique(stays.position[returning]):
         rows = returning[stays.position[returning] == position]
-        held_kwh[rows] = np.maximum(held_kwh[rows - 1], stays.required_kwh[rows - 1]) - stays.trip_kwh[rows - 1]
+        held_kwh[rows] = after_trip_kwh(stays, held_kwh[rows - 1], rows - 1)
 
 
 def _wanted_kw(stays: Stays, rows: Ints, held_kwh: Floats, target_kwh: Floats, hours: float) -> Floats:
-    kwh_per_kw = stays.charge_efficiency[rows] * hours
-    charge_kw, battery_kwh = stays.charge_kw[rows], stays.battery_kwh[rows]
-    # The taper's limit at the step's end, solved for the power that leads there.
-    taper_width_kwh = (1 - stays.taper_soc[rows]) * battery_kwh
-    tapered_kw = charge_kw * (battery_kwh - held_kwh) / np.maximum(taper_width_kwh + charge_kw * kwh_per_kw, 1e-12)
-    most_kw = np.minimum(np.minimum(charge_kw, tapered_kw), (stays.max_kwh[rows] - held_kwh) / kwh_per_kw)
-    needed_kw = (target_kwh - held_kwh) / kwh_per_kw
+    most_kw = most_charge_kw(stays, held_kwh, hours, rows)
+    needed_kw = (target_kwh - held_kwh) / (stays.charge_efficiency[rows] * hours)
     wanted_kw = np.minimum(np.maximum(needed_kw, stays.min_charge_kw[rows]), most_kw)
     return np.where((needed_kw > NEGLIGIBLE_KW) & (wanted_kw >= stays.min_charge_kw[rows]), wanted_kw, 0)
 

@@ -9,7 +9,7 @@ import os
 import shutil
 import stat
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -18,7 +18,7 @@ import filelock
 
 from evpipe.errors import EvpipeError
 from evpipe.store.connection import Database, connect, literal, log_of
-from evpipe.store.schema import migrate
+from evpipe.store.schema import InputTable, migrate
 from evpipe.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -48,8 +48,8 @@ def writer_lock(workspace: Workspace) -> Iterator[None]:
 class Draft:
     """Needs the writer lock. Nothing in it is seen until `publish`."""
 
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace = workspace
+    def __init__(self, workspace: Workspace, inputs: Sequence[InputTable]) -> None:
+        self._workspace, self._inputs = workspace, inputs
         self._folder = workspace.private / "draft"
         self._path = self._folder / "evpipe.duckdb"
         self._journal = self._folder / "outputs.json"
@@ -62,7 +62,7 @@ class Draft:
             if workspace.database.exists():
                 _copy(workspace.database, self._path)
             self.db: Database = connect(self._path, workspace.settings.general.timezone)
-            migrate(self.db)
+            migrate(self.db, self._inputs)
         except BaseException:
             self._clear()
             raise
@@ -105,7 +105,7 @@ class Draft:
         self.db.execute("COPY FROM DATABASE evpipe TO compact")
         self.db.execute("USE compact; DELETE FROM schema_state")
         # The copy has the views, but not the comments on their columns.
-        migrate(self.db)
+        migrate(self.db, self._inputs)
         self.db.execute("CHECKPOINT compact")
         self.db.close()
         compact.replace(self._path)

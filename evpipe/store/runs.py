@@ -3,7 +3,7 @@
 import json
 import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
@@ -16,6 +16,7 @@ from evpipe import __version__
 from evpipe.store.connection import Database, append, explaining_storage_errors, scalar
 from evpipe.store.draft import Draft, writer_lock
 from evpipe.store.outcomes import announce, read_outcome
+from evpipe.store.schema import InputTable
 from evpipe.workspace import Workspace
 
 DIED = "the process ended before the run did"
@@ -50,7 +51,7 @@ class Run:
 
 
 @contextmanager
-def open_run(workspace: Workspace, flow: str, day: date | None = None) -> Iterator[Run]:
+def open_run(workspace: Workspace, inputs: Sequence[InputTable], flow: str, day: date | None = None) -> Iterator[Run]:
     """Publishes what the block writes if it ends well. If not, the last publication stays as it is."""
     with explaining_storage_errors(workspace), writer_lock(workspace):
         # Ids that rise with time let DuckDB skip the rows of earlier runs without reading them.
@@ -69,7 +70,7 @@ def open_run(workspace: Workspace, flow: str, day: date | None = None) -> Iterat
         run, failure = None, None
         try:
             with explaining_storage_errors(workspace):
-                run = Run(workspace, Draft(workspace), run_id, day)
+                run = Run(workspace, Draft(workspace, inputs), run_id, day)
                 run.db.execute("BEGIN")
                 _insert(run.db, record | {"status": "ok"})
                 yield run

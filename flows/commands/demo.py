@@ -16,7 +16,7 @@ def run(arguments: Namespace) -> None:
     import shlex
     from pathlib import Path
 
-    from evpipe.synthetic.demo import make_demo
+    from evpipe.studies.synthetic.demo import make_demo
 
     from ..pipelines.day_ahead import day_ahead
 

@@ -14,6 +14,7 @@ def run(arguments: Namespace) -> None:
     import duckdb
 
     from evpipe import InputError
+    from evpipe.ingest.schema import input_tables
     from evpipe.store.connection import open_published
     from evpipe.store.export import print_csv
     from evpipe.store.schema import is_current
@@ -28,6 +29,8 @@ def run(arguments: Namespace) -> None:
                 rows.show(max_rows=MOST_ROWS_SHOWN, max_width=10_000, max_col_width=200)
         except duckdb.Error as error:
             remedy = 'correct the query; the database is read-only, and `evpipe query "show tables"` lists what it has'
-            if isinstance(error, duckdb.CatalogException | duckdb.BinderException) and not is_current(db):
+            if isinstance(error, duckdb.CatalogException | duckdb.BinderException) and not is_current(
+                db, input_tables()
+            ):
                 remedy += ". Another version wrote it, and `evpipe ingest` brings its views up to date"
             raise InputError(str(error), remedy=remedy) from None

@@ -16,11 +16,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from evpipe.ingest.files import check_input_settings
     from evpipe.workspace import Workspace
 
     from ..launch import configure_prefect
 
     workspace = Workspace.open(arguments.workspace)
+    check_input_settings(workspace.settings)
     configure_prefect()
     from ..serving import serve_workspace
 

@@ -2,17 +2,15 @@
 
 from datetime import date
 
-from evpipe.aggregator.trial import clock_with_warm_up, make_scheduler, run_trial
-from evpipe.derive.aggregator import derive_aggregator
 from evpipe.errors import InputError
-from evpipe.ingest.loading import ingest
-from evpipe.publish.aggregator import FOLDER, summary_text, write_trial
-from evpipe.report.page import write_report
+from evpipe.features.market.aggregator.loading import derive_aggregator
+from evpipe.features.market.aggregator.publishing import FOLDER, summary_text, write_trial
+from evpipe.features.market.aggregator.trial import clock_with_warm_up, make_scheduler, run_trial
 from evpipe.settings.sections.aggregator import AggregatorSettings
-from evpipe.store.runs import open_run
 from evpipe.workspace import Workspace
 
 from ..runner import Runner
+from ._shared import ingested_run, write_report
 
 DEFAULT_DAYS, MOST_DAYS = 30, 732
 
@@ -34,14 +32,12 @@ def aggregate(
             f"cannot simulate from {first_day} to {last_day}", remedy="give a --to from 0 days to 2 years after --from"
         )
     clock = clock_with_warm_up(first_day, days, opened.settings.general.timezone)
-    with open_run(opened, "aggregate") as run:
-        ingested = runner.call("ingest", ingest, run.db, opened)
-        run.keep_work_so_far()
+    with ingested_run(runner, opened, "aggregate") as (run, input_notices):
         aggregator, notices = runner.call("fit", derive_aggregator, run.db, opened, first_day, cars)
-        notices += ingested.notices
+        notices += input_notices
         run.figures["method"] = scheduler = scheduler or settings.scheduler
         trial = runner.call("simulate", run_trial, aggregator, clock, (settings.seed,), make_scheduler(scheduler))
         run.figures["solve_seconds"] = float(trial.scheduled.step_seconds.sum())
         runner.call("publish", write_trial, run, trial, notices)
-        runner.call("report", write_report, run, FOLDER)
+        write_report(runner, run, FOLDER)
         return summary_text(run, trial, notices)

@@ -2,27 +2,27 @@
 
 from datetime import date
 
-from evpipe.backtest.inputs import read_world
-from evpipe.backtest.loop import run_trial
-from evpipe.backtest.settlement import settle, trials_of
-from evpipe.derive.position import method_for_position
 from evpipe.errors import InputError
+from evpipe.features.closed_loop.backtest.loading import read_world
+from evpipe.features.closed_loop.backtest.loop import run_trial
+from evpipe.features.closed_loop.backtest.publishing import publish_backtest
+from evpipe.features.closed_loop.backtest.settlement import settle, trials_of
+from evpipe.features.closed_loop.position import method_for_position
 from evpipe.forecast.days import check_days
-from evpipe.ingest.loading import ingest
-from evpipe.publish.backtest import publish_backtest
-from evpipe.publish.told import Told
+from evpipe.publish.printout import Printout
 from evpipe.settings.sections.demand import Reserve
 from evpipe.settings.sections.solver import Solver
 from evpipe.solve.methods import check_method
-from evpipe.store.runs import open_run
 from evpipe.workspace import Workspace
 
 from ..runner import Runner
+from ._shared import ingested_run, write_report
+from .stages import DAY_AHEAD_STEPS
 
 
 def backtest(
     runner: Runner, workspace: str, first_day: date, last_day: date, service_levels: list[float] | None = None
-) -> Told:
+) -> Printout:
     opened = Workspace.open(workspace)
     solver, levels = (
         opened.settings.get(Solver),
@@ -33,12 +33,12 @@ def backtest(
     for level in levels:
         if not 0 <= level <= 1:
             raise InputError(f"the service level {level:g} is not between 0 and 1", remedy="write 95% as 0.95")
-    with open_run(opened, "backtest") as run:
-        ingested = runner.call("ingest", ingest, run.db, opened)
-        run.keep_work_so_far()
-        world, notices = runner.call("derive", read_world, run.db, opened, first_day, last_day, levels)
+    with ingested_run(runner, opened, "backtest") as (run, input_notices):
+        world, notices = runner.call("derive", read_world, run.db, opened, first_day, last_day, levels, DAY_AHEAD_STEPS)
         method, changed = method_for_position(solver.method, world.market, world.requested_kw)
         trials = trials_of(world, solver.model_copy(update={"method": method}), levels)
         rows, shortfalls = runner.call("settle", settle, trials, runner.map("replay", run_trial, trials))
-        notices += changed + ingested.notices
-        return runner.call("publish", publish_backtest, run, first_day, last_day, rows, shortfalls, notices)
+        notices += changed + input_notices
+        printout = runner.call("publish", publish_backtest, run, first_day, last_day, rows, shortfalls, notices)
+        write_report(runner, run, "backtest")
+        return printout

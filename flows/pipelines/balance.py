@@ -4,18 +4,18 @@ from datetime import date
 
 from pydantic import ValidationError
 
-from evpipe.balance.loading import load_community
-from evpipe.balance.methods import solve
-from evpipe.balance.results import audit_solution
-from evpipe.balance.storing import BalanceSummary, store_balance
 from evpipe.errors import InputError
-from evpipe.ingest.loading import ingest
+from evpipe.features.balancing.loading import load_community
+from evpipe.features.balancing.methods import solve
+from evpipe.features.balancing.publishing import BalanceSummary, store_balance
+from evpipe.features.balancing.results import audit_solution
 from evpipe.settings.sections.balance import Balance
-from evpipe.store.runs import open_run
 from evpipe.workspace import Workspace
 
 from ..runner import Runner
+from ._shared import ingested_run, write_report
 from .fetching import fetch_inputs
+from .stages import BALANCE_STEPS
 
 
 def balance_day(
@@ -34,14 +34,14 @@ def balance_day(
             "a trade-off needs the exact method and 2 points or more", remedy="use --method exact --trade-off 5"
         )
     fetched = fetch_inputs(runner, opened, [day], wait=False)
-    with open_run(opened, "balance", day) as run:
-        ingested = runner.call("ingest", ingest, run.db, opened)
-        run.keep_work_so_far()
+    with ingested_run(runner, opened, "balance", day) as (run, input_notices):
         with fetched.needed():
-            community, notices = runner.call("derive", load_community, run.db, opened, day, rules)
+            community, notices = runner.call("derive", load_community, run.db, opened, day, rules, BALANCE_STEPS)
         solution = runner.call("assign", solve, community, trade_off)
         balanced = runner.call("audit", audit_solution, community, solution)
-        return runner.call("publish", store_balance, run, balanced, fetched.notices + notices + ingested.notices)
+        printout = runner.call("publish", store_balance, run, balanced, fetched.notices + notices + input_notices)
+        write_report(runner, run)
+        return printout
 
 
 def _overridden(rules: Balance, **changes: str | None) -> Balance:

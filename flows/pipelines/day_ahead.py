@@ -3,20 +3,21 @@
 import time
 from datetime import date
 
-from evpipe.derive import derive_day
+from evpipe.derive.derivation import Derivation
 from evpipe.derive.under_way import warn_if_under_way
-from evpipe.ingest.loading import ingest
 from evpipe.problem import Problem, Schedule
 from evpipe.publish.plan import audit_plan
 from evpipe.publish.summary import DaySummary, summarise
 from evpipe.publish.writing import write_plan
 from evpipe.settings.sections.solver import Solver
 from evpipe.solve.methods import check_method, choose_method, join_batches, plan_batches, solve_batch
-from evpipe.store.runs import Run, open_run
+from evpipe.store.runs import Run
 from evpipe.workspace import Workspace
 
 from ..runner import Runner
+from ._shared import ingested_run, write_report
 from .fetching import Fetched, fetch_inputs
+from .stages import DAY_AHEAD_OUTPUTS, DAY_AHEAD_STEPS
 
 
 def day_ahead(runner: Runner, workspace: str, day: date | None = None, method: str | None = None) -> DaySummary:
@@ -28,15 +29,14 @@ def day_ahead(runner: Runner, workspace: str, day: date | None = None, method: s
 
 def plan_day(runner: Runner, workspace: Workspace, day: date, method: str | None, fetched: Fetched) -> DaySummary:
     method = method or workspace.settings.get(Solver).method
-    with open_run(workspace, "day-ahead", day) as run:
-        ingested = runner.call("ingest", ingest, run.db, workspace)
-        run.keep_work_so_far()
+    with ingested_run(runner, workspace, "day-ahead", day) as (run, input_notices):
         with fetched.needed():
-            derived = runner.call("derive", derive_day, run.db, workspace, day)
+            derived = runner.call("derive", Derivation.of_day(run.db, workspace, day).run, DAY_AHEAD_STEPS)
         schedule = solve_in_batches(runner, run, derived.problem, method)
-        notices = warn_if_under_way(run) + fetched.notices + derived.notices + ingested.notices
+        notices = warn_if_under_way(run) + fetched.notices + derived.notices + input_notices
         plan = runner.call("audit", audit_plan, derived.problem, schedule, notices)
-        runner.call("publish", write_plan, run, plan)
+        runner.call("publish", write_plan, run, plan, DAY_AHEAD_OUTPUTS)
+        write_report(runner, run)
         return summarise(run)
 
 

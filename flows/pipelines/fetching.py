@@ -8,10 +8,10 @@ from datetime import date, datetime
 from functools import partial
 
 from evpipe.errors import EvpipeError, InputError, nearest
-from evpipe.kinds import all_kinds
+from evpipe.ingest.downloads.retries import NotYet, Retries
+from evpipe.ingest.downloads.secrets import Secrets
+from evpipe.ingest.kinds import all_kinds
 from evpipe.notices import Notice
-from evpipe.remote.retries import NotYet, Retries
-from evpipe.remote.secrets import Secrets
 from evpipe.settings.sections.fetch import Entsoe, Fetch
 from evpipe.store.outcomes import STALE_INPUT
 from evpipe.workspace import Workspace
@@ -74,7 +74,7 @@ def fetch_inputs(runner: Runner, workspace: Workspace, days: Sequence[date], *, 
     sources, entsoe_settings = workspace.settings.named(Fetch), workspace.settings.get(Entsoe)
     if not sources and not entsoe_settings.area:
         return Fetched()
-    from evpipe.remote import entsoe, urls
+    from evpipe.ingest.downloads import entsoe, urls
 
     for kind in sources.keys() - all_kinds().keys():
         remedy = f"use the nearest kind of input, {nearest(kind, all_kinds())!r}"

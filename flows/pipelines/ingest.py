@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 from evpipe.ingest.loading import Ingested, ingest, up_to_date
+from evpipe.ingest.schema import input_tables
 from evpipe.store.runs import has_unrecorded_runs, open_run
 from evpipe.workspace import Workspace
 
@@ -17,7 +18,7 @@ def ingest_inputs(runner: Runner, workspace: str) -> Ingested:
     unchanged = runner.call("look for changes", up_to_date, opened)
     if unchanged and not failures and not has_unrecorded_runs(opened):
         return unchanged
-    with open_run(opened, "ingest") as run:
+    with open_run(opened, input_tables(), "ingest") as run:
         ingested = runner.call("ingest", ingest, run.db, opened)
         if failures:
             run.keep_work_so_far()

@@ -3,34 +3,29 @@
 import time
 from datetime import date
 
-from evpipe.derive import run_steps
 from evpipe.derive.derivation import Derivation
-from evpipe.ingest.loading import ingest
-from evpipe.periodic.audit import audit_cycle
-from evpipe.periodic.solving import solve_cycle
-from evpipe.periodic.visits import visits_of
-from evpipe.periodic.workspace_depot import LOOKAHEAD_HOURS, depot_of, only_site, publish_cycle
+from evpipe.features.buses.periodic.audit import audit_cycle
+from evpipe.features.buses.periodic.solving import solve_cycle
+from evpipe.features.buses.periodic.visits import visits_of
+from evpipe.features.buses.periodic.workspace_depot import LOOKAHEAD_HOURS, depot_of, only_site, publish_cycle
 from evpipe.problem import Horizon
-from evpipe.store.runs import open_run
 from evpipe.workspace import Workspace
 
 from ..runner import Runner
+from ._shared import ingested_run
+from .stages import DAY_AHEAD_STEPS
 
 
 def periodic(runner: Runner, workspace: str, day: date | None = None, site: str | None = None) -> str:
     opened = Workspace.open(workspace)
     day = day or opened.tomorrow()
     horizon = Horizon.of_day(day, opened.zone, opened.settings.general.step_minutes, LOOKAHEAD_HOURS)
-    with open_run(opened, "periodic", day) as run:
-        ingested = runner.call("ingest", ingest, run.db, opened)
-        run.keep_work_so_far()
-        problem = runner.call("derive", run_steps, Derivation(run.db, opened, day, horizon)).problem
+    with ingested_run(runner, opened, "periodic", day) as (run, input_notices):
+        problem = runner.call("derive", Derivation(run.db, opened, day, horizon).run, DAY_AHEAD_STEPS).problem
         row, started_s = only_site(problem, site), time.perf_counter()
         visits = visits_of(problem.stays, row)
         depot = depot_of(problem, row, visits)
         cycle = runner.call("solve", solve_cycle, depot)
         run.figures["solve_seconds"] = time.perf_counter() - started_s
         audited = runner.call("audit", audit_cycle, depot, cycle)
-        return runner.call(
-            "publish", publish_cycle, run, problem, row, depot, audited, visits.notices + ingested.notices
-        )
+        return runner.call("publish", publish_cycle, run, problem, row, depot, audited, visits.notices + input_notices)

@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime, timedelta
 
 from evpipe.errors import InputError
+from evpipe.ingest.schema import input_tables
 from evpipe.store.connection import open_published
 from evpipe.store.pruning import delete_day_folders, delete_runs
 from evpipe.store.runs import open_run
@@ -20,7 +21,7 @@ def prune(runner: Runner, workspace: str, keep_days: int = 30, before: date | No
         raise InputError(cause, remedy=f"give {yesterday} or an earlier day")
     open_published(opened).close()
     before_mb = opened.database.stat().st_size / 1e6
-    with open_run(opened, "prune") as run:
+    with open_run(opened, input_tables(), "prune") as run:
         count = runner.call("prune", delete_runs, run, now - timedelta(days=keep_days), before)
     folders = delete_day_folders(opened, before) if before else 0
     sizes = f"{before_mb:,.1f} MB before, {opened.database.stat().st_size / 1e6:,.1f} MB now"

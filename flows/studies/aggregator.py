@@ -1,7 +1,7 @@
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 
-from evpipe.figures import Study
+from evpipe.studies.figures import Study
 
 from ..commands.aggregate import count
 from ..launch import launch
@@ -24,8 +24,8 @@ def run(arguments: Namespace) -> Study:
 
 
 def aggregator_study(runner: Runner, full: bool = False, sensitivity_days: int | None = None) -> Study:
-    from evpipe.aggregator.study import FULL, QUICK, plan_jobs, run_job
-    from evpipe.aggregator.study_figures import summarise_study
+    from evpipe.studies.aggregator.figures import summarise_study
+    from evpipe.studies.aggregator.runs import FULL, QUICK, plan_jobs, run_job
 
     size = FULL if full else QUICK
     size = replace(size, sensitivity_days=sensitivity_days or size.sensitivity_days)

@@ -1,6 +1,6 @@
 from argparse import ArgumentParser, Namespace
 
-from evpipe.figures import Figure, Study
+from evpipe.studies.figures import Figure, Study
 
 from ..launch import launch
 from ..runner import Runner
@@ -18,9 +18,9 @@ def run(arguments: Namespace) -> Study:
 
 
 def depot_study(runner: Runner) -> Study:
-    from evpipe.periodic.audit import audit_cycle, replay_cycle
-    from evpipe.periodic.genoa import THESIS_CYCLE, genoa_depot
-    from evpipe.periodic.solving import solve_cycle
+    from evpipe.features.buses.periodic.audit import audit_cycle, replay_cycle
+    from evpipe.features.buses.periodic.solving import solve_cycle
+    from evpipe.studies.depot import THESIS_CYCLE, genoa_depot
 
     depot = genoa_depot()
     ours = runner.call("audit", audit_cycle, depot, runner.call("solve", solve_cycle, depot))

@@ -1,7 +1,7 @@
 import time
 from argparse import ArgumentParser, Namespace
 
-from evpipe.figures import Figure, Study
+from evpipe.studies.figures import Figure, Study
 
 from ..launch import launch
 from ..runner import Runner
@@ -21,7 +21,7 @@ def run(arguments: Namespace) -> Study:
 
 def microgrid_study(runner: Runner) -> Study:
     from evpipe.solve.event.jobs import jobs_of
-    from evpipe.synthetic.microgrid import CASES, CURVES, thesis_problem
+    from evpipe.studies.microgrid import CASES, CURVES, thesis_problem
 
     jobs = sorted(jobs_of(thesis_problem("scenario_1")), key=lambda job: job.row)
     figures = [Figure(f"min_charge_hours_{job.row + 1}", job.curve.shortest_h, unit="h") for job in jobs]
@@ -44,7 +44,7 @@ def compare_methods(name: str) -> list[Figure]:
     from evpipe.audit import audit
     from evpipe.solve import event, exact
     from evpipe.solve.options import SolveOptions
-    from evpipe.synthetic.microgrid import thesis_problem
+    from evpipe.studies.microgrid import thesis_problem
 
     problem, plans, seconds = thesis_problem(name), {}, {}
     for method, solve in (("exact", exact.solve), ("event", event.solve)):

@@ -1,6 +1,6 @@
 from argparse import ArgumentParser, Namespace
 
-from evpipe.figures import Study
+from evpipe.studies.figures import Study
 
 from ..launch import launch
 from ..runner import Runner
@@ -18,7 +18,7 @@ def run(arguments: Namespace) -> Study:
 
 
 def siting_study(runner: Runner) -> Study:
-    from evpipe.siting import study
+    from evpipe.studies.siting import figures as study
 
     parts = (
         ("Genoa", study.genoa_figures),

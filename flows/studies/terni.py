@@ -1,7 +1,10 @@
 from argparse import ArgumentParser, Namespace
 
 from evpipe.errors import InputError
-from evpipe.figures import Study
+from evpipe.studies.figures import Study
+
+from ..launch import launch
+from ..runner import Runner
 
 HELP = "grid balancing with drivers' preferences (Pop et al.): 100 cars at five stations, by both methods"
 
@@ -16,10 +19,7 @@ def run(arguments: Namespace) -> Study:
     from dataclasses import replace
     from pathlib import Path
 
-    from evpipe.balance.terni import write_workspace
-
-    from ..launch import launch
-    from ..pipelines.terni import terni_study
+    from evpipe.studies.terni.case import write_workspace
 
     seeds = arguments.seeds if arguments.seeds is not None else 1 if arguments.write else 20
     if seeds < 1:
@@ -30,3 +30,10 @@ def run(arguments: Namespace) -> Study:
         notes = [f"The workspace is written. Next: evpipe balance -w {shlex.quote(arguments.write)}"]
     study = launch("study-terni", terni_study, use_prefect=not arguments.no_prefect, seeds=seeds)
     return replace(study, notes=study.notes + notes)
+
+
+def terni_study(runner: Runner, seeds: int) -> Study:
+    from evpipe.studies.terni.figures import VARIANTS, run_draw, summarise_draws
+
+    draws = {name: runner.map(name, run_draw, [(name, seed) for seed in range(seeds)]) for name in VARIANTS}
+    return summarise_draws(draws)

@@ -3,7 +3,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from evpipe.errors import InputError
-from evpipe.figures import Study
+from evpipe.studies.figures import Study
 
 from ..launch import launch
 from ..runner import Runner
@@ -55,10 +55,10 @@ def zurich_study(
     rewards_per_mw: Sequence[float],
     peak_tariff_per_mw: float,
 ) -> Study:
-    from evpipe.shaving.city import make_city_fleet
-    from evpipe.shaving.figures import sweep_figures
-    from evpipe.shaving.load import read_load_kw, synthetic_load_kw
-    from evpipe.shaving.months import Month, shave_month
+    from evpipe.studies.zurich.city import make_city_fleet
+    from evpipe.studies.zurich.figures import sweep_figures
+    from evpipe.studies.zurich.load import read_load_kw, synthetic_load_kw
+    from evpipe.studies.zurich.months import Month, shave_month
 
     load_kw = runner.call("read load", read_load_kw, Path(load), year) if load else synthetic_load_kw(year, SEED)
     fleet = runner.call("generate bookings", make_city_fleet, year, cars, SEED)

@@ -8,7 +8,7 @@ WITH plans AS (
     FROM run_log l LEFT JOIN result_replans r USING (run_id)
     WHERE status = 'ok' AND l.day <= $day AND if(
         -- A car follows its appointments or the day's plan. Each of the two assumes that it has followed its own.
-        $is_balancing AND l.day IN (SELECT day FROM latest_runs WHERE flow = 'balance'),
+        $flow = 'balance' AND l.day IN (SELECT day FROM latest_runs WHERE flow = 'balance'),
         flow = 'balance', flow = 'day-ahead' OR r.start NOT NULL
     )
 )

@@ -46,7 +46,7 @@ CREATE OR REPLACE TEMP TABLE day_committed AS
 SELECT vehicle_id, arg_min(arrival_kwh / battery_kwh, stay) AS first_soc,
        max(required_kwh / battery_kwh) FILTER (purpose = 'end of horizon') AS end_soc, max(usual_soc) AS usual_soc
 FROM stays LEFT JOIN result_end_states USING (run_id, day, vehicle_id)
-WHERE $is_replan AND day = $day AND purpose <> 'storage' GROUP BY vehicle_id;
+WHERE $known_until::TIMESTAMPTZ NOT NULL AND day = $day AND purpose <> 'storage' GROUP BY vehicle_id;
 
 -- For a vehicle that is away at the start, `soc` is what it comes back with.
 CREATE OR REPLACE TEMP TABLE day_starts AS
@@ -108,5 +108,5 @@ SELECT vehicle_id, source, trips_since, coalesce(trips_kwh, 0) AS played_trips_k
            ELSE soc + coalesce(carried_usual_soc - carried_soc, 0) END
        ))) AS usual_soc,
        -- To end where it started would forbid balancing to cover a deficit.
-       coalesce(committed_soc, soc_end, if($is_balancing, 0, greatest(usual_soc, least(soc_max, soc)))) AS end_soc
+       coalesce(committed_soc, soc_end, if($flow = 'balance', 0, greatest(usual_soc, least(soc_max, soc)))) AS end_soc
 FROM known LEFT JOIN played USING (vehicle_id) LEFT JOIN counted USING (vehicle_id);

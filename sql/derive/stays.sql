@@ -20,7 +20,7 @@ WITH legs AS (
     -- What trips after the horizon need that cannot be charged after it, even at full power. Balancing never charges
     -- for a trip.
     SELECT vehicle_id, max(lacking_kwh) AS lacking_kwh FROM (
-        SELECT vehicle_id, sum(trip_kwh - if($is_balancing, 0, charge_kw) * charge_efficiency * $step_seconds / 3600 * greatest(0,
+        SELECT vehicle_id, sum(trip_kwh - if($charges_later, charge_kw, 0) * charge_efficiency * $step_seconds / 3600 * greatest(0,
             floor((epoch(leaves) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
             - ceil((epoch(greatest(arrival, $end)) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
         )) OVER (PARTITION BY vehicle_id ORDER BY place) AS lacking_kwh

@@ -19,14 +19,14 @@ WHERE least(start, drive_start) <= coalesce(back, $end) + INTERVAL 1 DAY
       AND NOT (coalesce(distance_km, 0) > 0 AND coalesce(regexp_matches(lower(status), $finished_statuses), false))
   );
 
--- In a replan: each vehicle's latest drive, if it should be over and nothing says that it is. Many exports never say
+-- Where the time of knowledge is given: each vehicle's latest drive, if it should be over and nothing says that it is. Many exports never say
 -- so. It is overdue only if most other drives have their end.
 CREATE OR REPLACE TEMP TABLE day_open_drives AS
 WITH drives AS (
     SELECT vehicle_id, drive_start, drive_end, "end",
            drive_end IS NULL AND drive_start = max(drive_start) OVER (PARTITION BY vehicle_id) AND "end" > $earliest
                AND NOT coalesce(regexp_matches(lower(status), $finished_statuses), false) AS is_open
-    FROM day_bookings WHERE $is_replan AND drive_start <= $now
+    FROM day_bookings WHERE drive_start <= $known_until::TIMESTAMPTZ
 )
 SELECT vehicle_id, drive_start, max("end") AS due,
        (SELECT coalesce(count(drive_end) > count(*) / 2, false) FROM drives WHERE NOT is_open) AS is_overdue

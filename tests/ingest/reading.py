@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from evpipe.ingest.kinds import all_kinds
 from evpipe.ingest.reading import read_file
 from evpipe.ingest.source import Source
-from evpipe.kinds import all_kinds
 from evpipe.settings.sections.inputs import Reading
 
 

@@ -1,6 +1,6 @@
 import shutil
 
-from evpipe.kinds import all_kinds
+from evpipe.ingest.kinds import all_kinds
 from evpipe_flows.cli import main
 from tests.support import DAY, Fleet
 

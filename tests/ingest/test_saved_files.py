@@ -12,7 +12,7 @@ import pytest
 from evpipe import InputError
 from evpipe.ingest import archives
 from evpipe.ingest.grids import delimited
-from evpipe.kinds import all_kinds
+from evpipe.ingest.kinds import all_kinds
 from tests.ingest.reading import utc, warnings
 
 CLEAN = """\

@@ -8,11 +8,13 @@ import pytest
 from pytest import approx
 
 from evpipe import InputError
-from evpipe.derive import derive_day
+from evpipe.derive.derivation import Derivation
 from evpipe.ingest.loading import ingest
+from evpipe.ingest.schema import input_tables
 from evpipe.store.connection import connect
 from evpipe.store.schema import migrate
 from evpipe.workspace import Workspace
+from evpipe_flows.pipelines.stages import DAY_AHEAD_STEPS
 from tests.support import DAY
 
 FIXED = "[tariffs.default]\nbuy_per_kwh = 0.3\n"
@@ -21,9 +23,9 @@ FIXED = "[tariffs.default]\nbuy_per_kwh = 0.3\n"
 def derive(fleet, *days):
     workspace = Workspace.open(fleet.root)
     with connect(None, "Europe/Zurich") as db:
-        migrate(db)
+        migrate(db, input_tables())
         ingest(db, workspace)
-        return [derive_day(db, workspace, date.fromisoformat(day)) for day in days or [DAY]]
+        return [Derivation.of_day(db, workspace, date.fromisoformat(day)).run(DAY_AHEAD_STEPS) for day in days or [DAY]]
 
 
 def series(values, frequency, first=DAY, column="power_kw"):

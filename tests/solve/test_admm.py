@@ -16,7 +16,7 @@ from evpipe.solve.admm.iteration import Iteration
 from evpipe.solve.admm.search import search
 from evpipe.solve.methods import choose_method, solve
 from evpipe.solve.options import SolveOptions
-from tests.pipeline.test_known_answers import ANSWERS
+from tests.flows.test_known_answers import ANSWERS
 from tests.random_fleets import random_problem
 
 STEPS = 24

@@ -13,7 +13,7 @@ from evpipe.audit import AuditError, audit
 from evpipe.problem import Terms
 from evpipe.solve.event.curve import Curve
 from evpipe.solve.methods import solve
-from evpipe.synthetic.microgrid import thesis_problem
+from evpipe.studies.microgrid import thesis_problem
 from tests.random_fleets import random_microgrid
 from tests.solve.stations import planned, station
 

@@ -9,7 +9,7 @@ from evpipe.audit import AuditError, audit
 from evpipe.problem import Generators, Horizon, Problem, Schedule, Sites, Stays, Terms
 from evpipe.solve.arrival import charge_on_arrival
 from evpipe.solve.exact import build_model
-from evpipe.solve.exact.highs import LinearProgramme
+from evpipe.solve.lp.highs import LinearProgramme
 from evpipe.solve.methods import solve
 from evpipe.solve.options import SolveOptions
 from tests.random_fleets import random_microgrid, random_problem
@@ -144,7 +144,7 @@ def test_the_tighter_programme_cuts_off_no_plan(seed, monkeypatch):
     problem = random_microgrid(seed, steps=6)
     problem = replace(problem, sites=replace(problem.sites, sockets=np.ones(len(problem.sites))), terms=Terms())
     tightened = audit(problem, solve(problem, "exact", SolveOptions(gap=0)))
-    monkeypatch.setattr("evpipe.solve.exact.search.Search.tighten", lambda _: None)
+    monkeypatch.setattr("evpipe.solve.lp.search.Search.tighten", lambda _: None)
     assert tightened.objective == pytest.approx(audit(problem, solve(problem, "exact", SolveOptions(gap=0))).objective)
 
 
@@ -168,24 +168,24 @@ def test_a_long_queue_starts_from_the_event_schedule(monkeypatch):
     stays = Stays.build(30, battery_kwh=50, end_step=12, departure_h=12, charge_kw=10, required_kwh=4, **late)
     problem = Problem(horizon, Sites.build(1, 12, buy_per_kwh=np.tile([0.3, 0.1], 6), sockets=5), stays)
     # With no dive and no search, the start is all that can beat charging on arrival.
-    monkeypatch.setattr("evpipe.solve.exact.search.Search.round_quickly", lambda _: pytest.fail("there was no start"))
-    monkeypatch.setattr("evpipe.solve.exact.search.Search.is_over", lambda _: True)
+    monkeypatch.setattr("evpipe.solve.lp.search.Search.round_quickly", lambda _: pytest.fail("there was no start"))
+    monkeypatch.setattr("evpipe.solve.lp.search.Search.is_over", lambda _: True)
     assert audit(problem, solve(problem, "exact")).objective == pytest.approx(30 * 4 * 0.1)
 
 
 def test_a_dive_that_is_cut_short_still_beats_charging_on_arrival(monkeypatch):
     sites = {"buy_per_kwh": [0.9, 0.9, 0.1, 0.2], "sockets": 1}
     problem = two_cars(4, sites, required_kwh=6.5, discharge_kw=0)
-    monkeypatch.setattr("evpipe.solve.exact.search.GRACE_SECONDS", 5)
-    monkeypatch.setattr("evpipe.solve.exact.search.Search.is_over", lambda _: True)
-    monkeypatch.setattr("evpipe.solve.exact.rounding.Rounding.dive", lambda _, values, *rest: values)
+    monkeypatch.setattr("evpipe.solve.lp.search.GRACE_SECONDS", 5)
+    monkeypatch.setattr("evpipe.solve.lp.search.Search.is_over", lambda _: True)
+    monkeypatch.setattr("evpipe.solve.lp.rounding.Rounding.dive", lambda _, values, *rest: values)
     assert audit(problem, solve(problem, "exact")).objective == pytest.approx(1.5 * 0.1 + 1.5 * 0.2)
 
 
 def test_with_no_time_left_a_valid_plan_comes_with_a_true_bound(monkeypatch):
     problem = random_problem(3, steps=48)
     optimum = audit(problem, solve(problem, "exact")).objective
-    monkeypatch.setattr("evpipe.solve.exact.search.GRACE_SECONDS", 0)
+    monkeypatch.setattr("evpipe.solve.lp.search.GRACE_SECONDS", 0)
     hurried = audit(problem, solve(problem, "exact", SolveOptions(time_limit_seconds=1e-9)))
     assert -np.inf < hurried.lower_bound <= optimum < hurried.objective
 

@@ -1,1 +1,1 @@
-"""The steps from inputs to a problem: each has `run(day: Derivation)` and runs by its `ORDER`."""
+"""The steps from the inputs to a problem. Each flow lists those that it takes, in flows/pipelines/stages.py."""

@@ -9,13 +9,11 @@ from evpipe.problem.arrays import fields_among, join_rows
 from evpipe.problem.stays import STORAGE
 from evpipe.store.connection import arrays
 
-ORDER = 71
-
 
 def run(day: Derivation) -> None:
     if not _check_sites(day):
         return
-    day.run_sql("devices")
+    day.run_sql("derive/devices")
     horizon = day.horizon
     columns = arrays(day.db, "SELECT * FROM day_generators ORDER BY generator_id")
     generators = Generators.build(len(columns["site"]), **fields_among(Generators, columns))

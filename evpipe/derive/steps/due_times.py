@@ -6,8 +6,6 @@ import numpy as np
 
 from evpipe.derive.derivation import Derivation
 
-ORDER = 72
-
 
 def run(day: Derivation) -> None:
     _warn_of_odd_rows(day)

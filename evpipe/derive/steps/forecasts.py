@@ -14,7 +14,6 @@ from evpipe.problem import Floats
 from evpipe.settings.sections.forecast import Forecast
 from evpipe.store.connection import arrays, registered, scalar
 
-ORDER = 55
 LEAST_EVENT_DAYS = 14
 
 
@@ -25,7 +24,6 @@ def run(day: Derivation) -> None:
     prices = _prices_to_forecast(day)
     for tariff in _fill(day, "prices", prices):
         _follow_with_sell_price(day, tariff)
-    _forecast_demand(day)
 
 
 def _prices_to_forecast(day: Derivation) -> dict[str, Floats]:
@@ -44,8 +42,8 @@ def _fill(day: Derivation, kind: str, series: dict[str, Floats]) -> list[str]:
     missing = {name: np.isnan(values) for name, values in series.items() if np.isnan(values).any()}
     if not missing:
         return []
-    # A later step repeats the day for a series that has nothing older. In a replan, it would see only part of the day.
-    history_end = day.horizon.day_end if day.is_replan else day.horizon.start
+    # A later step repeats the day for a series that has nothing older. Later in the day, it sees only part.
+    history_end = day.horizon.day_end if day.horizon.start > day.day_start else day.horizon.start
     filled, rows = forecast_gaps(day.db, day.workspace, kind, day.horizon, missing, history_end)
     if not filled:
         return []
@@ -90,9 +88,9 @@ def _follow_with_sell_price(day: Derivation, tariff: str) -> None:
     np.copyto(sell, np.minimum(fitted, buy + (past["sell"] - past["buy"]).max()), where=np.isnan(sell))
 
 
-def _forecast_demand(day: Derivation) -> None:
+def forecast_demand(day: Derivation) -> None:
     """For a day that has not begun, the bookings and sessions in the inputs are not all that will come."""
-    if day.now >= day.horizon.start or day.is_replan:
+    if day.now >= day.horizon.start:
         return
     before = [day.horizon.start - timedelta(days=LEAST_EVENT_DAYS)]
     has_bookings = scalar(day.db, "SELECT count(*) FROM bookings WHERE start < ?", before)

@@ -4,8 +4,6 @@ import numpy as np
 
 from evpipe.derive.derivation import Derivation
 
-ORDER = 60
-
 
 def run(day: Derivation) -> None:
     horizon = day.horizon

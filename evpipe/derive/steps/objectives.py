@@ -7,8 +7,6 @@ from evpipe.errors import InputError
 from evpipe.problem import PowerCost
 from evpipe.settings.sections.objective import Objective
 
-ORDER = 80
-
 
 def run(day: Derivation) -> None:
     objective = day.settings.get(Objective)

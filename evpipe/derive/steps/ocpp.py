@@ -7,8 +7,6 @@ import numpy as np
 from evpipe.derive.derivation import Derivation
 from evpipe.settings.sections.ocpp import Ocpp
 
-ORDER = 73
-
 
 def run(day: Derivation) -> None:
     version, stays = day.settings.get(Ocpp).version, day.problem.stays

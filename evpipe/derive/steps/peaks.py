@@ -12,8 +12,6 @@ from evpipe.settings.sections.objective import PeakShaving
 from evpipe.settings.sections.tariffs import Tariff
 from evpipe.store.connection import scalar
 
-ORDER = 80
-
 
 def run(day: Derivation) -> None:
     peaks: list[PeakCost] = []
@@ -31,7 +29,9 @@ def _demand_charges(day: Derivation) -> list[PeakCost]:
     next_month = (this_month + timedelta(days=31)).replace(day=1)
     month_steps = (local_midnight(next_month, zone) - horizon.start) / timedelta(minutes=horizon.step_minutes)
     in_month = np.arange(horizon.steps) < month_steps
-    day.run_sql("site_peaks", month=local_midnight(this_month, zone), next_month=local_midnight(next_month, zone))
+    day.run_sql(
+        "derive/site_peaks", month=local_midnight(this_month, zone), next_month=local_midnight(next_month, zone)
+    )
     rows = day.db.execute("SELECT site, tariff, reached_kw, next_month_kw FROM day_site_peaks ORDER BY site").fetchall()
     return [
         PeakCost(site, np.where(steps, 0, -np.inf), level_kw, level_kw, price)
@@ -49,7 +49,7 @@ def _bonus_malus(day: Derivation, shaving: PeakShaving) -> PeakCost:
     if np.isnan(load_kw).any():
         remedy = "add it to inputs/grid_load.csv, or remove [peak_shaving]"
         raise InputError(f"there is no grid_load for {day.describe_steps(np.isnan(load_kw))}", remedy=remedy)
-    day.run_sql("grid_peak", month=local_midnight(day.day.replace(day=1), day.workspace.zone))
+    day.run_sql("derive/grid_peak", month=local_midnight(day.day.replace(day=1), day.workspace.zone))
     reached_kw = scalar(day.db, "SELECT coalesce(reached_kw, 0) FROM day_grid_peak")
     penalty = shaving.reward_per_kw if shaving.penalty_per_kw is None else shaving.penalty_per_kw
     return PeakCost.bonus_malus(load_kw, horizon.steps, reached_kw, shaving.reward_per_kw, penalty)

@@ -11,11 +11,9 @@ from evpipe.settings.sections.objective import Objective
 from evpipe.settings.sections.tariffs import Tariff
 from evpipe.store.connection import arrays
 
-ORDER = 70
-
 
 def run(day: Derivation) -> None:
-    day.run_sql("sites")
+    day.run_sql("derive/sites")
     objective, event = day.settings.get(Objective), day.settings.get(Event)
     terms = Terms(
         shortfall_per_kwh=objective.shortfall_per_kwh,

@@ -5,11 +5,10 @@ import numpy as np
 from evpipe.derive.derivation import Derivation
 from evpipe.errors import InputError
 from evpipe.ingest.intervals import LONGEST_FILLED_GAP
-from evpipe.kinds import Kind, all_kinds
+from evpipe.ingest.kinds import Kind, all_kinds
 from evpipe.problem import Ints
 from evpipe.store.connection import arrays, first_row
 
-ORDER = 40
 SCALED_VIEWS = {"pv": "site_pv"}
 FILLED_GAP, TYPICAL_YEAR = 1, 2
 """Origins of a value in sql/derive/series.sql."""
@@ -24,7 +23,7 @@ def run(day: Derivation) -> None:
         for quantity, (kind, name, value) in quantities.items()
     ]
     day.db.execute(f"CREATE OR REPLACE TEMP VIEW day_series_rows AS {' UNION ALL '.join(selects)}")
-    day.run_sql("series", longest_gap_seconds=LONGEST_FILLED_GAP.total_seconds())
+    day.run_sql("derive/series", longest_gap_seconds=LONGEST_FILLED_GAP.total_seconds())
     names = day.db.execute("SELECT quantity, name, row FROM day_series_names ORDER BY row").fetchall()
     for quantity in (quantity for quantity, name, _ in names if name is None):
         raise _no_site(day, quantity)

@@ -5,13 +5,12 @@ from evpipe.errors import InputError
 from evpipe.settings.sections.demand import UnknownVehicle
 from evpipe.store.connection import first_row, scalar
 
-ORDER = 35
 
-
-def run(day: Derivation) -> None:
+def run(day: Derivation, *, charges_later: bool = True) -> None:
+    """Without `charges_later`, trips after the horizon can count on no charging before them."""
     car = day.settings.get(UnknownVehicle)
-    day.run_sql("twins")
-    day.run_sql("stays", **car.model_dump())
+    day.run_sql("derive/unnamed_sessions")
+    day.run_sql("derive/stays", charges_later=charges_later, **car.model_dump())
     if homeless := first_row(day.db, "SELECT file, line FROM day_stays WHERE site_id IS NULL ORDER BY ALL"):
         cause, remedy = "there are several sites and this row names none", "give it a site_id"
         raise InputError(cause, file=homeless[0], line=homeless[1], column="site_id", remedy=remedy)

@@ -9,8 +9,6 @@ from evpipe.derive.derivation import Derivation
 from evpipe.problem import Bools
 from evpipe.settings.sections.tariffs import Period, Tariff, Weekday
 
-ORDER = 45
-
 
 def run(day: Derivation) -> None:
     horizon, series = day.horizon, day.series

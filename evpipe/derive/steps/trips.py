@@ -8,14 +8,15 @@ from evpipe.settings.sections.demand import DROPPED_STATUSES, FINISHED_STATUSES,
 from evpipe.store.connection import scalar
 from evpipe.text import first_few
 
-ORDER = 20
 LONGEST_DAY_HOURS = 25
 
 
 def run(day: Derivation) -> None:
     trips, horizon = day.settings.get(Trips), day.horizon
     earliest = day.day_start - timedelta(hours=max(trips.telemetry_max_age_hours, LONGEST_DAY_HOURS))
-    day.run_sql("trips", earliest=earliest, dropped_statuses=DROPPED_STATUSES, finished_statuses=FINISHED_STATUSES)
+    day.run_sql(
+        "derive/trips", earliest=earliest, dropped_statuses=DROPPED_STATUSES, finished_statuses=FINISHED_STATUSES
+    )
     if scalar(day.db, "SELECT count(*) FROM day_trips WHERE is_estimated"):
         guess_distances(day, trips.distance_quantile, day.day_start)
         day.db.execute(
@@ -29,7 +30,7 @@ def run(day: Derivation) -> None:
                WHERE has_sessions AND start BETWEEN ? AND ? ORDER BY 1"""
     for (vehicle_id,) in day.db.execute(query, span).fetchall():
         day.warn("bookings ignored", f"{vehicle_id} has sessions, so its bookings are not used", vehicle_id)
-    if day.is_replan:
+    if day.known_until is not None:
         _warn_of_open_drives(day)
 
 

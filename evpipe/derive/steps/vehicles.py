@@ -4,12 +4,10 @@ from evpipe.derive.derivation import Derivation
 from evpipe.errors import InputError
 from evpipe.store.connection import first_row
 
-ORDER = 10
-
 
 def run(day: Derivation) -> None:
-    day.run_sql("only_site")
-    day.run_sql("vehicles")
+    day.run_sql("derive/only_site")
+    day.run_sql("derive/vehicles")
     query = "SELECT file, line, category FROM day_vehicles WHERE battery_kwh IS NULL OR charge_kw IS NULL ORDER BY ALL"
     if unsized := first_row(day.db, query):
         file, line, category = unsized

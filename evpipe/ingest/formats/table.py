@@ -8,6 +8,7 @@ import pandas as pd
 from evpipe.errors import InputError
 from evpipe.ingest.formats._zones import keep_zone
 from evpipe.ingest.grids.xlsx_cells import XlsxCells
+from evpipe.ingest.kinds import Column
 from evpipe.ingest.mapping import alike_in_words, is_in_other_unit, needed_columns, places_of, suggest_mapping
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import UNREAD_COLUMNS, RawTable
@@ -15,7 +16,6 @@ from evpipe.ingest.table import Table, read_table
 from evpipe.ingest.values import units
 from evpipe.ingest.values.text import clean_text, name_key, plain, without_missing
 from evpipe.ingest.values.times import BEGINNINGS
-from evpipe.kinds import Column
 from evpipe.text import first_few
 
 ORDER = 99

@@ -1,1 +1,1 @@
-"""What a day-ahead run writes: each module has `write(run, plan)` and runs by its `ORDER`."""
+"""What a plan publishes. Each flow lists its outputs in flows/pipelines/stages.py."""

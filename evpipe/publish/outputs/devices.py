@@ -12,7 +12,6 @@ from evpipe.store.connection import literal
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run
 
-ORDER = 11
 FILE = "devices.csv"
 
 
@@ -31,7 +30,7 @@ def write(run: Run, plan: Plan) -> None:
         query = f"""SELECT day, site_id, kind, device_id, start, power_kw, soc FROM current_device_power
                     WHERE day = {literal(str(run.day))} AND kind IN ('battery', 'generator') ORDER BY ALL"""
         write_csv(run.db.sql(query), run.out_folder() / FILE)
-    has_sockets = np.isfinite(sites.sockets)
+    has_sockets = np.isfinite(sites.sockets.min(axis=1))
     has_sockets[np.concatenate([stays.site[batteries], generators.site, windy])] = True
     if has_sockets.any():
         _store_sockets(run, plan, has_sockets[stays.site[stays.slot_stay]] & plan.slot_in_day)

@@ -7,8 +7,6 @@ from evpipe.publish.plan import Plan
 from evpipe.store.connection import registered
 from evpipe.store.runs import Run
 
-ORDER = 10
-
 
 def write(run: Run, plan: Plan) -> None:
     stays = plan.problem.stays

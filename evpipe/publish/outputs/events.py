@@ -12,8 +12,6 @@ from evpipe.publish.plan import REPORTED_SHORTFALL_KWH, Plan
 from evpipe.publish.writing import instants, store_kpis, store_notices, tidy
 from evpipe.store.runs import Run
 
-ORDER = 25
-
 
 def write(run: Run, plan: Plan) -> None:
     problem, replayed = plan.problem, plan.chosen.continuous

@@ -6,8 +6,6 @@ from evpipe.publish.plan import Plan
 from evpipe.publish.writing import instants, labels, store_kpis
 from evpipe.store.runs import Run
 
-ORDER = 22
-
 
 def write(run: Run, plan: Plan) -> None:
     run.db.execute(

@@ -10,8 +10,6 @@ from evpipe.publish.plan import REPORTED_SHORTFALL_KWH, Plan
 from evpipe.publish.writing import store_kpis
 from evpipe.store.runs import Run
 
-ORDER = 20
-
 
 def write(run: Run, plan: Plan) -> None:
     currency = run.workspace.settings.general.currency

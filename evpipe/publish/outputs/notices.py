@@ -12,8 +12,6 @@ from evpipe.settings.sections.solver import Solver
 from evpipe.store.connection import scalar
 from evpipe.store.runs import Run
 
-ORDER = 20
-
 
 def write(run: Run, plan: Plan) -> None:
     found = [*_overloads(run, plan), *_early_shortfalls(plan), *_unmet_ends(plan), *_low_batteries(plan)]

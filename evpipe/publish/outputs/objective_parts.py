@@ -4,8 +4,6 @@ from evpipe.publish.plan import Plan
 from evpipe.publish.writing import store_kpis
 from evpipe.store.runs import Run
 
-ORDER = 21
-
 
 def write(run: Run, plan: Plan) -> None:
     terms, currency = plan.problem.terms, run.workspace.settings.general.currency

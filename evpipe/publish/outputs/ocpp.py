@@ -4,8 +4,6 @@ from evpipe.publish.plan import Plan
 from evpipe.publish.profiles import write_profiles
 from evpipe.store.runs import Run
 
-ORDER = 65
-
 
 def write(run: Run, plan: Plan) -> None:
     write_profiles(run, run.out_folder() / "ocpp")

@@ -5,8 +5,6 @@ from evpipe.store.connection import literal
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run
 
-ORDER = 60
-
 
 def write(run: Run, plan: Plan) -> None:
     columns = "day, vehicle_id, site_id, start, power_kw, soc"

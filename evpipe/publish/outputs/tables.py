@@ -8,8 +8,6 @@ from evpipe.publish.plan import Plan
 from evpipe.publish.writing import instants, labels, tidy
 from evpipe.store.runs import Run
 
-ORDER = 10
-
 
 def write(run: Run, plan: Plan) -> None:
     run.store("result_schedule", _schedule(plan))
@@ -65,7 +63,10 @@ def _site_power(plan: Plan) -> dict[str, object]:
         "sell_per_kwh": sites.sell_per_kwh,
         "cost": bills(problem, plan.chosen.replay.grid_kw),
     }
-    limits = {"import_limit_kw": sites.import_limit_kw[site], "export_limit_kw": sites.export_limit_kw[site]}
+    limits = {
+        "import_limit_kw": sites.import_limit_kw[site, step],
+        "export_limit_kw": sites.export_limit_kw[site, step],
+    }
     return {
         "site_id": labels(sites.site_id, site),
         "start": instants(horizon, step * horizon.step_hours),

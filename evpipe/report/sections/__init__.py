@@ -1,1 +1,1 @@
-"""One module for each part of the report: `build(report) -> Section | None`, shown by its `ORDER`."""
+"""The parts of the report that every fleet has. flows/pipelines/stages.py lists them with those of the features."""

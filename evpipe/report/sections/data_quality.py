@@ -2,7 +2,6 @@
 
 from evpipe.report.blocks import Block, Report, Section, Table, Text
 
-ORDER = 90
 MOST_ROWS = 100
 
 

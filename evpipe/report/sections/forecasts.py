@@ -8,7 +8,6 @@ from evpipe.forecast.sources import unit_of
 from evpipe.report.blocks import Block, Chart, Report, Section, Table
 from evpipe.report.charts import BLUE, GREY, ORANGE, step_line, time_layout
 
-ORDER = 60
 MOST_DAYS_SHOWN = 14
 TITLES = {"pv": "PV", "arrival_energy": "Energy of arrivals", "bookings": "Bookings not yet made"}
 

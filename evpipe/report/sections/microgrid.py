@@ -22,7 +22,6 @@ from evpipe.report.charts import (
     time_layout,
 )  # fmt: skip
 
-ORDER = 50
 MOST_SITES = 50
 INK, TEAL = "#1d2730", "#3aa6b0"
 KINDS = {

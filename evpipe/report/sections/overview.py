@@ -3,7 +3,6 @@
 from evpipe.derive.under_way import DAY_UNDER_WAY
 from evpipe.report.blocks import Block, Report, Section, Table, Text, Tile, Tiles
 
-ORDER = 10
 MOST_WARNINGS = 6
 VEHICLES = """SELECT count(DISTINCT vehicle_id) FROM result_stays
               WHERE run_id IN (SELECT run_id FROM plans_in_force WHERE day = $day)"""

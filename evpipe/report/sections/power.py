@@ -15,7 +15,6 @@ from evpipe.report.charts import (
     time_layout,
 )
 
-ORDER = 20
 LABELS = {"co2": "CO₂", "energy_in": "Energy into vehicles", "energy_out": "Energy out of vehicles"}
 
 

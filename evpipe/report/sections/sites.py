@@ -19,7 +19,6 @@ from evpipe.report.charts import (
     time_layout,
 )
 
-ORDER = 40
 MOST_CELLS = 110_000
 """Sites times steps. More would make the page too large to send."""
 MOST_MAPPED = 3000

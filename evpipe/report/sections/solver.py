@@ -2,8 +2,6 @@
 
 from evpipe.report.blocks import Report, Section, Text, Tile, Tiles
 
-ORDER = 95
-
 
 def build(report: Report) -> Section | None:
     runs = report.frame("SELECT * FROM runs WHERE run_id IN (SELECT run_id FROM latest_plans WHERE day = $day)")

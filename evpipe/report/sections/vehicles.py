@@ -9,7 +9,6 @@ from evpipe.report.blocks import Block, Chart, PerChoice, Report, Section, Text
 from evpipe.report.charts import BLUE, GREEN, ORANGE, RED, closed, plain_all, step_edges, step_line, time_layout
 from evpipe.store.connection import arrays
 
-ORDER = 30
 PAGE = 40
 MOST_CELLS = 160_000
 """Vehicles times steps. More would make the page too large to send."""

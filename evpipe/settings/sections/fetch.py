@@ -4,7 +4,7 @@ from typing import Any
 from pydantic import Field, SecretStr, field_validator
 
 from evpipe.errors import nearest
-from evpipe.remote.bidding_zones import BIDDING_ZONES
+from evpipe.settings.bidding_zones import BIDDING_ZONES
 from evpipe.settings.section import Section
 from evpipe.settings.sections.operations import web_address
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evpipe.problem import Floats, Ints, Problem
+from evpipe.problem.battery import kept_share
 
 Records = NDArray[Any]
 
@@ -67,7 +68,7 @@ def lay_out(problem: Problem, markups: Floats) -> Chains:
     rows["gain"], rows["loss"] = stays.charge_efficiency * hours, hours / stays.discharge_efficiency
     rows["per_gain"], rows["per_loss"] = 1 / rows["gain"], 1 / rows["loss"]
     rows["shortfall_price"], rows["shortfall_square_price"] = np.array(problem.shortfall_prices()) / hours
-    rows["kept"] = stays.retention(hours)
+    rows["kept"] = kept_share(stays.self_discharge_per_day, hours)
     step_kwh = rows["gain"] * stays.charge_kw
     tapers = (stays.taper_soc < 1) & (step_kwh > 0)
     rows["taper"] = 1
@@ -113,5 +114,7 @@ def _energy_range_kwh(problem: Problem) -> tuple[Floats, Floats]:
         starved = (problem.sites.grid_range_kw()[1] - own_kw < needed_kw).any(axis=1)
         starved |= (problem.fleet_range_kw()[1] - own_kw.sum(axis=0) < needed_kw.sum(axis=0)).any()
         drifts = starved[stays.site] | (floor_kwh < stays.min_kwh - 1e-5) | (stays.charge_kw == 0)
-        floor_kwh *= np.where(drifts, stays.retention(problem.horizon.step_hours) ** stays.step_count, 1)
+        floor_kwh *= np.where(
+            drifts, kept_share(stays.self_discharge_per_day, problem.horizon.step_hours) ** stays.step_count, 1
+        )
     return floor_kwh, ceiling_kwh

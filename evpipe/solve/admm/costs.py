@@ -40,7 +40,7 @@ def _least(nodes: Nodes, prices: Floats) -> Floats:
 
 def _bills(problem: Problem, site_kw: Floats) -> Floats:
     sites, terms = problem.sites, problem.terms
-    over_kw = np.maximum(np.maximum(site_kw - sites.import_limit_kw, -sites.export_limit_kw - site_kw), 0)
+    over_kw = np.maximum(np.maximum(site_kw - sites.import_limit_kw.T, -sites.export_limit_kw.T - site_kw), 0)
     price = np.where(site_kw > 0, sites.buy_per_kwh.T, sites.sell_per_kwh.T - terms.export_penalty_per_kwh)
     return price * site_kw + terms.overload_per_kwh * over_kw
 

@@ -7,7 +7,10 @@ import numpy as np
 from evpipe.problem import Bools, Problem
 from evpipe.solve.partition import trip_groups
 
-COVERED = {"taper", "self_discharge", "outside_limits", "sell_above_buy", "wind"}
+COVERED = {
+    "taper", "self_discharge", "outside_limits", "sell_above_buy", "wind", "import_limit_kw_by_time",
+    "export_limit_kw_by_time",
+}  # fmt: skip
 """Any other feature, also one that is added later, sends its site to the exact model."""
 
 

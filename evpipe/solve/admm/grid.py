@@ -62,7 +62,7 @@ def lone_cells(problem: Problem, grid: Grid) -> Bools:
     """[step, site]: where one vehicle alone decides the site's cost, whose only kink is between sell and buy."""
     sites, nodes = problem.sites, grid.sites
     lone = (problem.site_sums(np.ones(problem.stays.slot_count)).T == 1) & (grid.curtailable_kw == 0)
-    lone &= (nodes.highest_kw <= sites.import_limit_kw) & (nodes.lowest_kw >= -sites.export_limit_kw)
+    lone &= (nodes.highest_kw <= sites.import_limit_kw.T) & (nodes.lowest_kw >= -sites.export_limit_kw.T)
     # The dynamic programme follows a taper exactly only while all charging in a step has one price.
     lone &= (problem.site_sums(1 - problem.stays.taper_soc[problem.stays.slot_stay]).T == 0) | (grid.own_kw >= 0)
     lone[:, nodes.peaks["node"]] = False
@@ -89,11 +89,11 @@ def _site_nodes(problem: Problem, lowest_kw: Floats, highest_kw: Floats) -> Node
         chord = (buy * most_in_kw + sell * most_out_kw) / np.maximum(most_in_kw + most_out_kw, 1e-300)
         buy, sell = np.where(sell > buy, chord, buy), np.where(sell > buy, chord, sell)
     knots_kw, slopes = [np.zeros_like(lowest_kw)], [sell, buy]
-    if (highest_kw > sites.import_limit_kw).any():
-        knots_kw.append(np.minimum(sites.import_limit_kw, np.maximum(highest_kw, 0)))
+    if (highest_kw > sites.import_limit_kw.T).any():
+        knots_kw.append(np.minimum(sites.import_limit_kw.T, np.maximum(highest_kw, 0)))
         slopes.append(buy + terms.overload_per_kwh)
-    if (lowest_kw < -sites.export_limit_kw).any():
-        knots_kw.insert(0, np.maximum(-sites.export_limit_kw, np.minimum(lowest_kw, 0)))
+    if (lowest_kw < -sites.export_limit_kw.T).any():
+        knots_kw.insert(0, np.maximum(-sites.export_limit_kw.T, np.minimum(lowest_kw, 0)))
         slopes.insert(0, sell - terms.overload_per_kwh)
     peaks = [peak for peak in terms.peaks if peak.site is not None]
     pieces = np.stack(knots_kw, axis=2), np.stack(slopes, axis=2), np.zeros(problem.horizon.steps)

@@ -6,8 +6,8 @@ import numpy as np
 
 from evpipe.problem import Floats, Problem
 from evpipe.solve.exact import build_model, read_schedule
-from evpipe.solve.exact.highs import LinearProgramme
-from evpipe.solve.exact.model import PYOMO_LOCK
+from evpipe.solve.lp.highs import LinearProgramme
+from evpipe.solve.lp.model import PYOMO_LOCK
 
 
 def bound_in_steps(problem: Problem) -> float:
@@ -26,12 +26,12 @@ def relax(problem: Problem) -> tuple[Floats, float]:
     end_step = np.clip(np.ceil(stays.departure_h / horizon.step_hours - 1e-9), stays.end_step, horizon.steps)
     socket_kw = np.zeros(len(sites))
     np.maximum.at(socket_kw, stays.site, np.maximum(stays.charge_kw, stays.discharge_kw) * ~stays.is_storage)
-    station_kw = np.minimum(sites.station_limit_kw, sites.sockets * np.maximum(socket_kw, 1e-9))
+    station_kw = np.minimum(sites.station_limit_kw, sites.sockets * np.maximum(socket_kw, 1e-9)[:, None])
     zeros = np.zeros(len(stays))
     loose = replace(
         problem,
         terms=replace(problem.terms, reserve_kwh=None),
-        sites=replace(sites, sockets=np.full(len(sites), np.inf), station_limit_kw=station_kw),
+        sites=replace(sites, sockets=np.full_like(sites.sockets, np.inf), station_limit_kw=station_kw),
         stays=replace(
             stays,
             first_step=first_step,

@@ -13,10 +13,10 @@ from pyomo.core import quicksum
 from evpipe.errors import EvpipeError
 from evpipe.problem import Floats, Problem, Stays
 from evpipe.solve.event.services import HOUR_S
-from evpipe.solve.exact.model import PYOMO_LOCK, Model, Variables
-from evpipe.solve.exact.rules import NotBoth
-from evpipe.solve.exact.search import find_solution
 from evpipe.solve.exact.sites import generation
+from evpipe.solve.lp.model import PYOMO_LOCK, Model, Variables
+from evpipe.solve.lp.rules import NotBoth
+from evpipe.solve.lp.search import find_solution
 from evpipe.solve.options import SolveOptions
 
 
@@ -66,8 +66,8 @@ def dispatch(
             model.require("power_balance", net == float(own_kw[piece] + mean_kw[piece]))
         grid = [imports[piece] - exports[piece] for piece in pieces]
         sides = (
-            (1, most_in_kw, highest_kw - (peak_kw - mean_kw), sites.import_limit_kw[0], highest_kw),
-            (-1, most_out_kw, -lowest_kw - (mean_kw - least_kw), sites.export_limit_kw[0], -lowest_kw),
+            (1, most_in_kw, highest_kw - (peak_kw - mean_kw), sites.import_limit_kw[0, step], highest_kw),
+            (-1, most_out_kw, -lowest_kw - (mean_kw - least_kw), sites.export_limit_kw[0, step], -lowest_kw),
         )
         excesses = []
         for sign, most_kw, hard_kw, limit_kw, reach_kw in sides:

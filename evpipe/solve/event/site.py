@@ -76,7 +76,7 @@ class Planner:
         self.idle_s = math.ceil(problem.sites.idle_h[0] * HOUR_S - 1e-6)
         self.supply = Supply(problem, 1)
         seconds = (options.deadline_epoch_s - time.time()) / 2
-        self.lanes = lanes_of(jobs, problem.sites.sockets[0], self.idle_s, self.supply.step_s, seconds)
+        self.lanes = lanes_of(jobs, problem.sites.sockets[0, 0], self.idle_s, self.supply.step_s, seconds)
         self.timetable: Timetable = {}
         most_kw = sum(max(job.curve.highest_kw for job in lane) for lane in self.lanes)
         most_kw += float(problem.stays.charge_kw[problem.stays.is_storage].sum())
@@ -150,7 +150,7 @@ class Planner:
 
     def plan_with_pauses(self, excess_per_kwh: float | None) -> None:
         self.timetable = dict(self.timetable)
-        occupancy = Occupancy(self.problem.sites.sockets[0], int(self.supply.edges_s[-1]), self.idle_s)
+        occupancy = Occupancy(self.problem.sites.sockets[0, 0], int(self.supply.edges_s[-1]), self.idle_s)
         pauses = Pauses(self.jobs, self.timetable, self.supply, occupancy)
         pauses.respond(excess_per_kwh)
         if excess_per_kwh is None and len(self.jobs) > 1:

@@ -13,8 +13,8 @@ from evpipe.problem import Problem, Schedule
 from evpipe.solve.event.site import SitePlan
 from evpipe.solve.event.turns import share_steps, step_edges_s, steps_away, take_turns
 from evpipe.solve.exact import solve_whole
-from evpipe.solve.exact.model import Model
 from evpipe.solve.exact.vehicles import Vehicles
+from evpipe.solve.lp.model import Model
 from evpipe.solve.options import SolveOptions
 
 STRAYING_SHARE = 0.2

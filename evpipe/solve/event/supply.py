@@ -19,11 +19,11 @@ class Supply:
         self.step = np.repeat(np.arange(horizon.steps), cells_per_step)
         self.step_s = horizon.step_minutes * 60
         self.edges_s = np.round(np.arange(len(self.step) + 1) * self.step_s / cells_per_step)
-        self.own_kw, self.station_limit_kw = sites.own_kw[0, self.step], sites.station_limit_kw[0]
+        self.own_kw, self.station_limit_kw = sites.own_kw[0, self.step], sites.station_limit_kw[0, self.step]
         lowest_kw, highest_kw = (np.clip(kw[0, self.step], -UNLIMITED_KW, UNLIMITED_KW) for kw in sites.grid_range_kw())
         self.most_kw = highest_kw + generators.max_kw.sum()
         buy, curtailable_kw = sites.buy_per_kwh[0, self.step], sites.curtailable_kw[0, self.step]
-        import_kw, ones = np.minimum(sites.import_limit_kw[0], highest_kw), np.ones(len(self.step))
+        import_kw, ones = np.minimum(sites.import_limit_kw[0, self.step], highest_kw), np.ones(len(self.step))
         sources = [
             (curtailable_kw, 0 * ones),
             (-lowest_kw, sites.sell_per_kwh[0, self.step] - problem.terms.export_penalty_per_kwh),
@@ -69,7 +69,7 @@ class Supply:
     def room_kw(self, cells: slice = slice(None)) -> Floats:
         """What one more vehicle could draw at every instant of each cell."""
         site_kw = self.most_kw[cells] - self.own_kw[cells] - self.storage_kw[cells]
-        return np.minimum(site_kw, self.station_limit_kw) - self.peak_kw[cells]
+        return np.minimum(site_kw, self.station_limit_kw[cells]) - self.peak_kw[cells]
 
     def least_room_kw(self, spans_s: Floats) -> Floats:
         """The same for each of some spans, [span, 2]."""

@@ -8,8 +8,8 @@ from pyomo.core import quicksum
 from evpipe.problem import Bools, Floats, Problem
 from evpipe.solve.event.jobs import Job
 from evpipe.solve.event.services import Timetable
-from evpipe.solve.exact.highs import LinearProgramme
-from evpipe.solve.exact.model import PYOMO_LOCK, Model, Variables
+from evpipe.solve.lp.highs import LinearProgramme
+from evpipe.solve.lp.model import PYOMO_LOCK, Model, Variables
 
 MISSED_PER_KWH = 1e5
 """A step that a job cannot do without outweighs any distance."""
@@ -46,7 +46,7 @@ def share_steps(problem: Problem, jobs: list[Job], timetable: Timetable, is_allo
     jobs = [job for job in jobs if len(job.step_gains_kwh)]
     if not jobs:
         return
-    sockets, by_step = problem.sites.sockets[stays.site[jobs[0].row]], defaultdict(list)
+    sockets, by_step = problem.sites.sockets[stays.site[jobs[0].row], 0], defaultdict(list)
     needed: Variables = {}
     further: Variables = {}
     with PYOMO_LOCK:

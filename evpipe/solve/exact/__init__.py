@@ -3,18 +3,18 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import evpipe.solve.exact._lean_pyomo  # noqa: F401  # isort: skip
+import evpipe.solve.lp._lean_pyomo  # noqa: F401  # isort: skip
 
 import numpy as np
 
 from evpipe.problem import Floats, Problem, Schedule
 from evpipe.solve.arrival import charge_on_arrival
-from evpipe.solve.exact.highs import Infeasible
-from evpipe.solve.exact.model import PYOMO_LOCK, Model
 from evpipe.solve.exact.objective import add_terms
-from evpipe.solve.exact.search import Start, find_solution
 from evpipe.solve.exact.sites import Connections, add_sites
 from evpipe.solve.exact.vehicles import Vehicles, add_vehicles
+from evpipe.solve.lp.highs import Infeasible
+from evpipe.solve.lp.model import PYOMO_LOCK, Model
+from evpipe.solve.lp.search import Start, find_solution
 from evpipe.solve.options import SolveOptions
 from evpipe.solve.partition import split
 

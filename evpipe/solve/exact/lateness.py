@@ -7,8 +7,8 @@ from pyomo.core import quicksum
 
 from evpipe.problem import Bools, Floats, Ints, Problem, Stays
 from evpipe.problem.stays import READY_TOLERANCE_KWH
-from evpipe.solve.exact.model import Model, Variables
-from evpipe.solve.exact.rules import MOST_CAUTION, ZERO, Rule
+from evpipe.solve.lp.model import Model, Variables
+from evpipe.solve.lp.rules import MOST_CAUTION, ZERO, Rule
 
 
 class OnesThenZeros(Rule):

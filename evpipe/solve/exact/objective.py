@@ -6,9 +6,9 @@ import numpy as np
 from pyomo.core import quicksum
 
 from evpipe.problem import PeakCost, PowerCost, Problem
-from evpipe.solve.exact.model import Model
 from evpipe.solve.exact.sites import Connections
 from evpipe.solve.exact.vehicles import Vehicles
+from evpipe.solve.lp.model import Model
 
 
 def add_terms(model: Model, problem: Problem, vehicles: Vehicles, connections: Connections) -> None:

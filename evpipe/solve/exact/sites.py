@@ -8,10 +8,10 @@ import numpy as np
 from pyomo.core import quicksum
 
 from evpipe.problem import Floats, Generators, Problem
-from evpipe.solve.exact.model import Model, Variables
-from evpipe.solve.exact.rules import NotBoth, ZeroOrAtLeast
 from evpipe.solve.exact.sockets import sockets
 from evpipe.solve.exact.vehicles import Vehicles
+from evpipe.solve.lp.model import Model, Variables
+from evpipe.solve.lp.rules import NotBoth, ZeroOrAtLeast
 
 
 @dataclass(frozen=True)
@@ -99,24 +99,24 @@ def bills(model: Model, problem: Problem, connections: Connections) -> None:
 
 def overload(model: Model, problem: Problem, connections: Connections) -> None:
     """Where the site's own load or PV is beyond a limit: overload ≥ import - limit, or export - limit, at a price."""
-    sites, steps = problem.sites, problem.horizon.steps
+    sites = problem.sites
     sides = (
         (connections.import_kw, connections.highest_kw, sites.import_limit_kw),
         (connections.export_kw, -connections.lowest_kw, sites.export_limit_kw),
     )
     for flow_kw, most_kw, limit_kw in sides:
-        most_over_kw = (most_kw - limit_kw[:, None]).ravel()
+        most_over_kw = (most_kw - limit_kw).ravel()
         cells = np.flatnonzero(most_over_kw > 0)
         over_kw = model.add_variables("overload_kw", cells, most_over_kw[cells])
         for cell, over in over_kw.items():
-            model.require("overload", over >= flow_kw[cell] - float(limit_kw[cell // steps]))
+            model.require("overload", over >= flow_kw[cell] - float(limit_kw.flat[cell]))
         model.add_cost(over_kw, problem.terms.overload_per_kwh * problem.horizon.step_hours)
 
 
 def station_limit(model: Model, problem: Problem, vehicles: Vehicles, slots_by_cell: dict[int, list[int]]) -> None:
     """|Σ (c - d)| ≤ station_limit_kw, over a site's vehicles."""
     for cell, slots in slots_by_cell.items():
-        limit_kw = float(problem.sites.station_limit_kw[cell // problem.horizon.steps])
+        limit_kw = float(problem.sites.station_limit_kw.flat[cell])
         if limit_kw == np.inf:
             continue
         drawn, fed = ([side[s] for s in slots if s in side] for side in (vehicles.charge_kw, vehicles.discharge_kw))

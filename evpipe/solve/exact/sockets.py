@@ -7,10 +7,10 @@ import numpy as np
 from pyomo.core import quicksum
 
 from evpipe.problem import Bools, Floats, Ints, Problem
-from evpipe.solve.exact.model import Model
-from evpipe.solve.exact.rules import MOST_CAUTION, ZERO, Rule
 from evpipe.solve.exact.vehicles import Vehicles
 from evpipe.solve.exact.whole_steps import whole_steps
+from evpipe.solve.lp.model import Model
+from evpipe.solve.lp.rules import MOST_CAUTION, ZERO, Rule
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def sockets(model: Model, problem: Problem, vehicles: Vehicles, slots_by_cell: d
     """c / c_max + d / d_max ≤ z and Σ z ≤ sockets, in each step with more vehicles than sockets."""
     steps, sides = problem.horizon.steps, (vehicles.charge_kw, vehicles.discharge_kw)
     can_flow = {cell: [s for s in slots if s in sides[0] or s in sides[1]] for cell, slots in slots_by_cell.items()}
-    crowded = {cell: slots for cell, slots in can_flow.items() if len(slots) > problem.sites.sockets[cell // steps]}
+    crowded = {cell: slots for cell, slots in can_flow.items() if len(slots) > problem.sites.sockets.flat[cell]}
     if not crowded:
         return
     shares = model.add_variables("socket_share", (slot for slots in crowded.values() for slot in slots), 1.0)
@@ -87,7 +87,7 @@ def sockets(model: Model, problem: Problem, vehicles: Vehicles, slots_by_cell: d
         model.require("socket_needed", quicksum(flow / flow.ub for flow in own) <= share)
         flows.append(model.columns([own[0], own[-1]]))
     site = np.array(list(crowded)) // steps
-    most = problem.sites.sockets[site].astype(np.int64)
+    most = problem.sites.sockets.ravel()[list(crowded)].astype(np.int64)
     for slots, count in zip(crowded.values(), most.tolist()):
         model.require("socket_use", quicksum(shares[slot] for slot in slots) <= count)
     item = np.repeat(np.arange(len(crowded)), [len(slots) for slots in crowded.values()])

@@ -8,9 +8,10 @@ import numpy as np
 from pyomo.core import quicksum
 
 from evpipe.problem import Bools, Floats, Ints, Problem, Stays
+from evpipe.problem.battery import kept_share
 from evpipe.solve.exact.lateness import lateness
-from evpipe.solve.exact.model import Model, Variables
-from evpipe.solve.exact.rules import ZERO, NotBoth, ZeroOrAtLeast
+from evpipe.solve.lp.model import Model, Variables
+from evpipe.solve.lp.rules import ZERO, NotBoth, ZeroOrAtLeast
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def energy_balance(model: Model, problem: Problem, vehicles: Vehicles) -> None:
     The next stay of the chain starts from required + surplus - trip.
     """
     stays, hours = problem.stays, problem.horizon.step_hours
-    kept = stays.retention(hours).tolist()
+    kept = kept_share(stays.self_discharge_per_day, hours).tolist()
     required_kwh = stays.required_kwh.tolist()
     for row in range(len(stays)):
         held = _arrival_kwh(stays, vehicles, row)
@@ -115,7 +116,7 @@ def room_for_each_direction(model: Model, problem: Problem, vehicles: Vehicles, 
         charge, discharge, energy = vehicles.charge_kw[slot], vehicles.discharge_kw[slot], vehicles.energy_kwh[slot]
         model.require("shared_step", charge / charge.ub + discharge / discharge.ub <= 1)
         model.require("room_above", energy + float(hours / stays.discharge_efficiency[row]) * discharge <= energy.ub)
-        lowest_kwh = float(energy.lb * stays.retention(hours)[row])
+        lowest_kwh = float(energy.lb * kept_share(stays.self_discharge_per_day, hours)[row])
         model.require("room_below", energy - float(hours * stays.charge_efficiency[row]) * charge >= lowest_kwh)
 
 

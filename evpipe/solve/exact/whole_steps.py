@@ -9,8 +9,8 @@ import numpy as np
 from pyomo.core import quicksum
 
 from evpipe.problem import Floats, Problem
-from evpipe.solve.exact.model import Model, Variables
 from evpipe.solve.exact.vehicles import Vehicles
+from evpipe.solve.lp.model import Model, Variables
 
 MOST_THRESHOLDS = 3
 

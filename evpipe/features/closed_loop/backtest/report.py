@@ -1,0 +1,50 @@
+"""A backtest's saving against its short trips."""
+
+import pandas as pd
+
+from evpipe.report.blocks import Chart, Report, Section, Table, Text
+from evpipe.report.charts import PALETTE, plain
+
+
+def build(report: Report) -> Section | None:
+    is_this_run = "run_id = (SELECT arg_max(run_id, started_at) FROM run_log)"
+    rows = report.frame(f"SELECT * FROM backtest WHERE {is_this_run}") if report.day is None else pd.DataFrame()
+    if rows.empty:
+        return None
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "lines+markers+text",
+            "name": str(policy).capitalize(),
+            "x": part["short_trips"],
+            "y": part["saving"],
+            "text": ["" if pd.isna(level) else f"{level:g}" for level in part["service_level"]],
+            "textposition": "bottom center" if policy == "replanning" else "top center",
+            "marker": {"color": colour, "size": 9},
+        }
+        for colour, (policy, part) in zip(PALETTE, rows.groupby("policy", sort=False))
+    ]
+    is_wide = 0 < 10 * rows["short_trips"].min() < rows["short_trips"].max()
+    scale = {"type": "log", "dtick": "D2", "minorloglabels": "complete"} if is_wide else {"rangemode": "tozero"}
+    layout = {
+        "xaxis": {"title": {"text": "Trips short of energy"}, **scale},
+        "yaxis": {"title": {"text": f"Saving ({plain(report.currency)})"}},
+        "hovermode": "closest",
+    }
+    table = report.frame(
+        """SELECT policy AS "Policy", service_level::VARCHAR AS "Level", energy_bill AS "Bill",
+                  imbalance_cost AS "Imbalance", service_revenue AS "Services", other_costs AS "Other",
+                  energy_adjustment AS "Energy not stored", net_cost AS "Net cost", saving AS "Saving",
+                  short_trips AS "Short", lost_trips AS "Lost" FROM backtest"""
+    )
+    first = rows.iloc[0]
+    blocks = (
+        Text(
+            f"{first['first_day']:%Y-%m-%d} to {first['last_day']:%Y-%m-%d}: {first['trips']:,} trips and sessions. "
+            "Perfect foresight plans day by day and knows every trip. Hindsight is one plan that also knows the prices "
+            "of all the days."
+        ),
+        Chart("Saving against short trips", traces, layout, "Points are labelled with their service level."),
+        Table(table, f"Settlement ({report.currency})"),
+    )
+    return Section("Backtest", blocks)

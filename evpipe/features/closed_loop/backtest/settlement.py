@@ -1,0 +1,76 @@
+"""Audits what happened under each policy, and prices it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from evpipe.audit import Audited, audit
+from evpipe.features.closed_loop.backtest.loop import Outcome, Trial
+from evpipe.features.closed_loop.backtest.world import World, without_lookahead
+from evpipe.problem import Problem
+from evpipe.publish.plan import REPORTED_SHORTFALL_KWH
+from evpipe.settings.sections.solver import Solver
+
+OTHER_COSTS = ("wear", "fuel", "peaks", "fleet", "lateness")
+
+
+def trials_of(world: World, solver: Solver, service_levels: Sequence[float]) -> list[Trial]:
+    return [
+        Trial(world, solver, "on arrival"),
+        *(Trial(world, solver, "day-ahead only", level) for level in service_levels),
+        *(Trial(world, solver, "replanning", level) for level in service_levels),
+        Trial(world, solver, "perfect foresight"),
+        Trial(world, solver, "hindsight"),
+    ]
+
+
+def settle(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows of the `backtest` and `backtest_shortfalls` views."""
+    days, _ = without_lookahead(trials[0].world.truth)
+    stays, figures, shortfalls = days.stays, [], []
+    for trial, outcome in zip(trials, outcomes):
+        audited = audit(days, outcome.schedule)
+        replayed, level = audited.replay, np.nan if trial.service_level is None else trial.service_level
+        names = {"policy": trial.policy, "service_level": level}
+        short = np.flatnonzero(replayed.shortfall_kwh >= REPORTED_SHORTFALL_KWH)
+        is_lost = (stays.purpose == "trip") & (replayed.departure_kwh < stays.trip_kwh - REPORTED_SHORTFALL_KWH)
+        service = {
+            "trips": int(np.isin(stays.purpose, ["trip", "session"]).sum()),
+            "short_trips": len(short),
+            "lost_trips": int(is_lost.sum()),
+            "missing_kwh": replayed.shortfall_kwh.sum(),
+            "plans": outcome.plans,
+        }
+        figures.append(names | _money(trial.world, days, outcome, audited) | service)
+        departure = days.horizon.start + pd.to_timedelta(np.rint(stays.departure_h[short] * 3600), unit="s")
+        columns = {"vehicle_id": stays.vehicle_id[short], "stay_id": stays.stay_id[short], "departure": departure}
+        shortfalls.append(pd.DataFrame(names | columns | {"missing_kwh": replayed.shortfall_kwh[short]}))
+    rows = pd.DataFrame(figures)
+    stored_value = rows.pop("stored_value")
+    rows["energy_adjustment"] = stored_value[0] - stored_value
+    rows["net_cost"] = rows[["energy_bill", "imbalance_cost", "other_costs", "energy_adjustment"]].sum(axis=1)
+    rows["net_cost"] -= rows["service_revenue"]
+    rows["saving"] = rows["net_cost"][0] - rows["net_cost"]
+    best = rows["saving"][rows["policy"] == "perfect foresight"].item()
+    rows["saving_pct"] = 100 * rows["saving"] / best if best > 0.005 else np.nan
+    return rows, pd.concat([part for part in shortfalls if len(part)] or shortfalls[:1])
+
+
+def _money(world: World, days: Problem, outcome: Outcome, audited: Audited) -> dict[str, float]:
+    stays, replayed, hours = days.stays, audited.replay, days.horizon.step_hours
+    fleet_kw, asked_kw = replayed.grid_kw.sum(axis=0), outcome.requested_kw
+    moved_kw = np.zeros_like(fleet_kw) if outcome.position_kw is None else fleet_kw - outcome.position_kw
+    imbalance_kwh = np.abs(moved_kw - asked_kw).sum() * hours
+    service_kwh = np.clip(moved_kw * np.sign(asked_kw), 0, np.abs(asked_kw)).sum() * hours
+    # Energy not stored is either missing from a battery at the end or was bought on the road. Neither is a saving.
+    stored_per_kwh = days.sites.buy_per_kwh.mean(axis=1)[stays.site] / stays.charge_efficiency
+    return {
+        "energy_bill": audited.costs["bills"],
+        "imbalance_kwh": imbalance_kwh,
+        "imbalance_cost": imbalance_kwh * world.market.imbalance_per_kwh,
+        "service_kwh": service_kwh,
+        "service_revenue": service_kwh * world.market.service_per_kwh,
+        "other_costs": sum(audited.costs[part] for part in OTHER_COSTS),
+        "stored_value": float(stored_per_kwh @ (replayed.departure_kwh - replayed.arrival_kwh)),
+    }

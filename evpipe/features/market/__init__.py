@@ -1,0 +1,1 @@
+"""The ancillary service market: flexibility bids, and the simulation of a fleet as an aggregator."""

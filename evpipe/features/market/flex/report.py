@@ -1,0 +1,100 @@
+"""The flexibility envelope, its costs, and the bids."""
+
+import pandas as pd
+
+from evpipe.report.blocks import Chart, PerChoice, Report, Section, Table, Text
+from evpipe.report.charts import BLUE, GREEN, ORANGE, RED, closed, plain, step_edges, step_line, time_layout
+
+COLOURS = {"down": BLUE, "up": ORANGE}
+
+
+def build(report: Report) -> Section | None:
+    envelope = report.frame("SELECT * FROM flex_envelope WHERE day = $day ORDER BY start, price_per_mwh")
+    if envelope.empty:
+        return None
+    bids = report.frame(
+        """SELECT start AS "From", "end" AS "To", direction AS "Direction", power_kw AS "Power (kW)", price_per_mwh
+           FROM flex_bids WHERE day = $day ORDER BY start, direction DESC"""
+    ).rename(columns={"price_per_mwh": f"Price ({report.currency}/MWh)"})
+    offered = (
+        Table(bids, "Bids, each valid if it alone is activated")
+        if len(bids)
+        else Text("No bid reaches the minimum size.")
+    )
+    return Section("Flexibility", [_envelope(envelope, report.currency), _one_hour(envelope, report.currency), offered])
+
+
+def _envelope(envelope: pd.DataFrame, currency: str) -> Chart:
+    hours = envelope.drop_duplicates("start")
+    times, prices = step_edges(hours["start"]), sorted(set(envelope["price_per_mwh"]), reverse=True)
+    traces = []
+    for direction, sign in (("down", 1), ("up", -1)):
+        for price in prices:
+            rows = envelope[(envelope["direction"] == direction) & (envelope["price_per_mwh"] == price)]
+            band: dict[str, object] = {
+                "fill": "tonexty",
+                "fillcolor": COLOURS[direction] + "30",
+                "legendgroup": direction,
+            }
+            band |= {
+                "name": plain(f"{direction} at {price:g}"),
+                "line": {"shape": "hv", "width": 0.6, "color": COLOURS[direction]},
+            }
+            edge = {"line": {"shape": "hv", "width": 0}, "hoverinfo": "skip", "showlegend": False}
+            traces.append(step_line("", times, closed(hours["baseline_kw"]), "") | edge)
+            traces.append(step_line("", times, closed(rows["baseline_kw"] + sign * rows["power_kw"]), "") | band)
+            traces[-1]["showlegend"] = False
+    traces.append(step_line("Plan, hourly mean", times, closed(hours["baseline_kw"]), "#1d2730"))
+    ladder = ", ".join(f"{price:g}" for price in reversed(prices))
+    caption = "The grid power reached in a called hour: blue draws more, orange less. "
+    caption += f"Each band is paler than the last: {ladder} {currency}/MWh."
+    return Chart("Envelope", traces, time_layout("kW", height=440), caption)
+
+
+def _one_hour(envelope: pd.DataFrame, currency: str) -> Chart:
+    """Figures 6 and 7 of Nespoli et al., for any hour."""
+    starts, prices = list(envelope["start"].drop_duplicates()), sorted(set(envelope["price_per_mwh"]))
+    envelope = envelope.assign(
+        gain=envelope["revenue"] - envelope["extra_cost"], other=envelope["extra_cost"] - envelope["extra_bills"]
+    )
+    lines = (
+        ("power", "power_kw", "#1d2730", ""),
+        ("revenue", "revenue", GREEN, "2"),
+        ("extra bills", "extra_bills", ORANGE, "2"),
+        ("shortfall and other costs", "other", RED, "2"),
+        ("net gain", "gain", BLUE, "2"),
+    )
+    traces = [
+        {
+            "name": name.capitalize(),
+            "legendgroup": name,
+            "showlegend": direction == "up",
+            "x": prices,
+            "y": PerChoice(
+                envelope.loc[envelope["direction"] == direction, column].to_numpy().reshape(len(starts), -1)
+            ),
+            "xaxis": f"x{panel}",
+            "yaxis": f"y{panel}",
+            "mode": "lines+markers",
+            "line": {"color": colour, "dash": dash},
+            "hovertemplate": f"{direction}, {name}: %{{y:,.2f}}<extra></extra>",
+        }
+        for direction, dash in (("up", "solid"), ("down", "dot"))
+        for name, column, colour, panel in lines
+    ]
+    price_title = {"text": plain(f"Price offered ({currency}/MWh)")}
+    layout = {
+        "xaxis": {"domain": [0, 0.45], "title": price_title},
+        "yaxis": {"title": {"text": "Delivered (kW)"}, "rangemode": "tozero"},
+        "xaxis2": {"domain": [0.55, 1], "title": price_title, "anchor": "y2"},
+        "yaxis2": {"title": {"text": plain(currency)}, "anchor": "x2"},
+    }
+    hours = [f"{start:%H:%M}" for start in starts]
+    return Chart(
+        "Response and cost by price",
+        traces,
+        layout,
+        "Solid lines are upward calls, dotted ones downward.",
+        hours,
+        "Hour",
+    )

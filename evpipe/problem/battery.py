@@ -1,0 +1,62 @@
+"""The battery's equations, for the methods and the derivation. The audit states its own.
+
+With power p at the plug, a step of Δt hours takes the stored energy from e to kept · e + stored(p Δt).
+"""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from evpipe.problem.arrays import Floats, Ints
+from evpipe.problem.stays import Stays
+
+Rows = Ints | slice
+ALL = slice(None)
+
+
+class Efficiencies(Protocol):
+    @property
+    def charge_efficiency(self) -> Any: ...
+
+    @property
+    def discharge_efficiency(self) -> Any: ...
+
+
+def stored_kwh(batteries: Efficiencies, plug_kwh: Floats, rows: Rows = ALL) -> Floats:
+    """What energy at the plug adds to the battery: η_c · energy when charging, and energy / η_d when discharging."""
+    return np.where(
+        plug_kwh > 0, plug_kwh * batteries.charge_efficiency[rows], plug_kwh / batteries.discharge_efficiency[rows]
+    )
+
+
+def kept_share(self_discharge_per_day: Floats, hours: Floats | float) -> Floats:
+    """The share of stored energy that is left after some hours of self-discharge."""
+    return (1 - self_discharge_per_day) ** (hours / 24)
+
+
+def within_limits_kwh(held_kwh: Floats, change_kwh: Floats, min_kwh: Floats, max_kwh: Floats) -> Floats:
+    """The energy after a charger has tried a change. A battery outside its limits can only move towards them."""
+    return np.clip(held_kwh + change_kwh, np.minimum(held_kwh, min_kwh), np.maximum(held_kwh, max_kwh))
+
+
+def after_trip_kwh(stays: Stays, held_kwh: Floats, rows: Rows = ALL) -> Floats:
+    """What a vehicle comes back with. Energy that it lacked on leaving counts as bought on the road."""
+    return np.maximum(held_kwh, stays.required_kwh[rows]) - stays.trip_kwh[rows]
+
+
+def taper_kwh_per_kw(stays: Stays, rows: Rows = ALL) -> Floats:
+    """k in the taper's limit, e + k · p ≤ capacity, with e at the step's end. It is 0 where there is no taper."""
+    return (1 - stays.taper_soc[rows]) * stays.battery_kwh[rows] / np.maximum(stays.charge_kw[rows], 1e-12)
+
+
+def most_charge_kw(stays: Stays, held_kwh: Floats, hours: float, rows: Rows = ALL) -> Floats:
+    """The highest power for one step, within the charger's power, the taper and the highest charge."""
+    kwh_per_kw = stays.charge_efficiency[rows] * hours
+    tapered_kw = (stays.battery_kwh[rows] - held_kwh) / (kwh_per_kw + taper_kwh_per_kw(stays, rows))
+    return np.clip(np.minimum(tapered_kw, (stays.max_kwh[rows] - held_kwh) / kwh_per_kw), 0, stays.charge_kw[rows])
+
+
+def most_discharge_kw(stays: Stays, held_kwh: Floats, hours: float, rows: Rows = ALL) -> Floats:
+    """The highest power fed back for one step, within the charger's power and the lowest charge."""
+    usable_kw = (held_kwh - stays.min_kwh[rows]) * stays.discharge_efficiency[rows] / hours
+    return np.clip(usable_kw, 0, stays.discharge_kw[rows])

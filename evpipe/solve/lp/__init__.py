@@ -1,0 +1,1 @@
+"""Linear and mixed-integer programmes. This is the only package that talks to HiGHS."""

@@ -1,0 +1,1 @@
+"""The case study of the paper on a car-sharing aggregator."""

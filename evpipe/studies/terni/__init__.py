@@ -1,0 +1,1 @@
+"""The case study of Pop et al. on balancing the grid of Terni."""
