@@ -41,6 +41,8 @@ class Sites:
     def __post_init__(self) -> None:
         fill_left_out(self, self.pv_kw.shape, wind_kw=0.0, station_limit_kw=np.inf)
         fill_left_out(self, len(self), idle_h=0.0)
+        if flat := [name for name in SITE_SERIES if getattr(self, name).shape != self.pv_kw.shape]:
+            raise ValueError(f"{flat} must be [site, step]")
 
     @classmethod
     def build(cls, count: int, steps: int, **columns: Any) -> "Sites":

@@ -142,7 +142,7 @@ def test_a_microgrid_matches_enumeration(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_tighter_programme_cuts_off_no_plan(seed, monkeypatch):
     problem = random_microgrid(seed, steps=6)
-    problem = replace(problem, sites=replace(problem.sites, sockets=np.ones(len(problem.sites))), terms=Terms())
+    problem = replace(problem, sites=replace(problem.sites, sockets=np.ones_like(problem.sites.sockets)), terms=Terms())
     tightened = audit(problem, solve(problem, "exact", SolveOptions(gap=0)))
     monkeypatch.setattr("evpipe.solve.lp.search.Search.tighten", lambda _: None)
     assert tightened.objective == pytest.approx(audit(problem, solve(problem, "exact", SolveOptions(gap=0))).objective)
@@ -192,6 +192,6 @@ def test_with_no_time_left_a_valid_plan_comes_with_a_true_bound(monkeypatch):
 
 def test_a_search_that_needs_no_binary_keeps_a_true_bound():
     problem = random_problem(168, steps=8)
-    sites = replace(problem.sites, sockets=np.full(len(problem.sites), np.inf))
+    sites = replace(problem.sites, sockets=np.full_like(problem.sites.sockets, np.inf))
     problem = replace(problem, sites=sites, stays=replace(problem.stays, min_charge_kw=np.zeros(len(problem.stays))))
     assert audit(problem, solve(problem, "exact", SolveOptions(gap=1e-4))).gap <= 2e-4

@@ -68,7 +68,7 @@ def in_steps(problem: Problem, plans: list[SitePlan], options: SolveOptions) -> 
             overload_per_kwh=URGENCY * terms.overload_per_kwh,
             reserve_kwh=None,
         ),
-        sites=replace(problem.sites, sockets=np.full(len(problem.sites), np.inf)),
+        sites=replace(problem.sites, sockets=np.full_like(problem.sites.sockets, np.inf)),
         stays=replace(
             stays, discharge_kw=stays.discharge_kw * stays.is_storage, lateness_per_hour=np.zeros(len(stays))
         ),
