@@ -90,7 +90,7 @@ def random_microgrid(seed, steps=16):
     sites = replace(
         problem.sites,
         wind_kw=rng.uniform(0, 5, (count, steps)) * (rng.random((count, 1)) < 0.5),
-        station_limit_kw=rng.choice([5, 12, np.inf], count),
+        station_limit_kw=rng.choice([5, 12, np.inf], (count, 1)) + np.zeros(steps),
         idle_h=np.full(count, 0.1),
     )
     has_due = rng.random(len(stays)) < 0.5
