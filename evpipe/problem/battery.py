@@ -29,6 +29,11 @@ def stored_kwh(batteries: Efficiencies, plug_kwh: Floats, rows: Rows = ALL) -> F
     )
 
 
+def stored_per_kw(batteries: Efficiencies, hours: Floats | float) -> tuple[Any, Any]:
+    """For linear models: the kWh that 1 kW of charging adds in so many hours, and that 1 kW of discharging takes."""
+    return batteries.charge_efficiency * hours, hours / batteries.discharge_efficiency
+
+
 def kept_share(self_discharge_per_day: Floats, hours: Floats | float) -> Floats:
     """The share of stored energy that is left after some hours of self-discharge."""
     return (1 - self_discharge_per_day) ** (hours / 24)

@@ -24,7 +24,9 @@ class Batch:
 
 
 def method_names() -> list[str]:
-    return sorted(module.name for module in pkgutil.iter_modules(evpipe.solve.__path__) if module.ispkg)
+    return sorted(
+        module.name for module in pkgutil.iter_modules(evpipe.solve.__path__) if module.ispkg and module.name != "lp"
+    )
 
 
 def check_method(name: str) -> None:

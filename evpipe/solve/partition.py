@@ -18,16 +18,15 @@ class Part:
 
 def trip_groups(problem: Problem) -> Ints:
     """For each site, the number of its group. Sites that one-way trips join are in one group."""
-    count, stays = len(problem.sites), problem.stays
+    group, stays = np.arange(len(problem.sites)), problem.stays
     later = np.flatnonzero(stays.follows)
-    origin, destination = stays.site[later - 1], stays.site[later]
-    if (origin == destination).all():
-        return np.arange(count)
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    trips = coo_array((np.ones(len(later)), (origin, destination)), shape=(count, count))
-    return connected_components(trips, directed=False)[1].astype(np.int64)
+    ends = stays.site[[later - 1, later]]
+    # Each group takes the lowest number that a trip leads to. SciPy's graph search would take longer to import.
+    while (group[ends[0]] != group[ends[1]]).any():
+        np.minimum.at(group, group[ends].ravel(), np.tile(group[ends].min(axis=0), 2))
+        while (group != group[group]).any():
+            group = group[group]
+    return np.unique(group, return_inverse=True)[1]
 
 
 def independent_sites(problem: Problem) -> list[Ints]:

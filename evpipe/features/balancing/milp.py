@@ -1,18 +1,14 @@
-"""The programme of some offers as a Pyomo model, solved by HiGHS."""
+"""The programme of some offers as a mixed-integer programme, solved by HiGHS."""
 
 from dataclasses import replace
 
 import numpy as np
-from pyomo.core import quicksum
-from scipy.optimize import linprog
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import block_array, diags_array, eye_array, hstack
 
 from evpipe.features.balancing.offers import Choice
 from evpipe.features.balancing.programme import SERVICES, Cost, Programme
 from evpipe.problem import Bools, Floats, Ints
-from evpipe.problem.arrays import take_rows
-from evpipe.solve.lp.highs import solve_mixed_integer
-from evpipe.solve.lp.model import PYOMO_LOCK, Matrix, Model
+from evpipe.solve.lp.highs import Matrix, solve_linear, solve_mixed_integer
 
 PROOF_ONLY: dict[str, float] = {
     "mip_heuristic_effort": 0.0,
@@ -30,7 +26,7 @@ def best_among(
     programme: Programme, cost: Cost, rows: Ints, start: Choice, tolerance: float, deadline_epoch_s: float
 ) -> tuple[Choice, float]:
     """The best plan of some offers, which include those of `start`, and a bound on all such plans."""
-    matrix, values = _compiled(programme, cost, rows, np.ones(len(rows), bool), start)
+    matrix, values = _matrix(programme, cost, rows, np.ones(len(rows), bool), start)
     found, bound = solve_mixed_integer(matrix, values, 0.0, tolerance, deadline_epoch_s)
     return start if found is None else _choice(rows, found), bound
 
@@ -40,7 +36,7 @@ def bound_among(
 ) -> tuple[Ints, float]:
     """The same where only offers with a price must be whole: those of them that are taken, and the bound."""
     is_priced = cost.on_taken[rows] > 0
-    matrix, values = _compiled(programme, cost, rows, is_priced, start)
+    matrix, values = _matrix(programme, cost, rows, is_priced, start)
     found, bound = solve_mixed_integer(matrix, values, 0.0, tolerance, deadline_epoch_s, **PROOF_ONLY)
     return np.intersect1d(_choice(rows, values if found is None else found).rows, rows[is_priced]), bound
 
@@ -51,7 +47,7 @@ def with_fewer_calls(programme: Programme, choice: Choice, deadline_epoch_s: flo
         return choice
     kept = programme.allowing(programme.value(programme.imbalance, choice) + 1e-7)
     calls, rows = Cost(np.ones(len(programme.offers)), np.zeros(len(programme.offers))), np.sort(choice.rows)
-    matrix, values = _compiled(kept, calls, rows, np.ones(len(rows), bool), choice)
+    matrix, values = _matrix(kept, calls, rows, np.ones(len(rows), bool), choice)
     found, _ = solve_mixed_integer(
         matrix, values, 0.03, 0.0, deadline_epoch_s, mip_max_nodes=1, mip_allow_restart=False
     )
@@ -63,43 +59,36 @@ def _choice(rows: Ints, values: Floats) -> Choice:
     return Choice(rows[is_taken], values[len(rows) : -SERVICES][is_taken])
 
 
-def _compiled(programme: Programme, cost: Cost, rows: Ints, is_whole: Bools, start: Choice) -> tuple[Matrix, Floats]:
+def _matrix(programme: Programme, cost: Cost, rows: Ints, is_whole: Bools, start: Choice) -> tuple[Matrix, Floats]:
     """The matrix, whose columns are x, e and r, and their values in `start`."""
-    with PYOMO_LOCK:
-        matrix = _model(programme, cost, rows).compile()
+    least_kwh, most_kwh = programme.offers.least_kwh[rows], programme.offers.most_kwh[rows]
+    shared, one = programme.stacked(), eye_array(len(rows))
+    factors = block_array(
+        [
+            [diags_array(least_kwh), -one, None],  # least · x ≤ e
+            [diags_array(-most_kwh), one, None],  # e ≤ most · x
+            [shared.on_taken[:, rows], shared.on_energy[:, rows], shared.on_relief],
+        ],
+        format="csr",
+    )
+    is_used = np.diff(factors.indptr) > 0
+    matrix = Matrix.of(
+        np.concatenate([cost.on_taken[rows], cost.on_energy[rows], np.full(SERVICES, cost.on_relief)]),
+        factors[is_used],
+        (-np.inf, np.pad(shared.upper, (2 * len(rows), 0))[is_used]),
+        (0, np.concatenate([np.ones(len(rows)), most_kwh, np.full(SERVICES, np.inf)])),
+    )
     values, at = np.zeros(len(matrix.cost)), np.searchsorted(rows, start.rows)
     values[at], values[len(rows) + at], values[-SERVICES:] = 1, start.kwh, programme.relief_kwh(start)
     return replace(matrix, is_integer=np.pad(is_whole, (0, len(rows) + SERVICES))), values
 
 
-def _model(programme: Programme, cost: Cost, rows: Ints) -> Model:
-    model, offers, keys = Model(), take_rows(programme.offers, rows), range(len(rows))
-    taken = model.add_variables("taken", keys, 1.0, binary=True)
-    energy = model.add_variables("energy_kwh", keys, offers.most_kwh)
-    relief = model.add_variables("relief_kwh", range(SERVICES), np.inf)
-    for key, least_kwh, most_kwh in zip(keys, offers.least_kwh.tolist(), offers.most_kwh.tolist()):
-        model.require("least_energy", least_kwh * taken[key] <= energy[key])
-        model.require("most_energy", energy[key] <= most_kwh * taken[key])
-    for name, family in programme.families.items():
-        factors = csr_array(hstack([family.on_taken[:, rows], family.on_energy[:, rows], family.on_relief]))
-        for start, end, upper in zip(factors.indptr[:-1], factors.indptr[1:], family.upper.tolist()):
-            if end > start:
-                terms = zip(factors.data[start:end].tolist(), factors.indices[start:end].tolist())
-                model.require(name, quicksum(factor * model.variables[column] for factor, column in terms) <= upper)
-    model.add_cost(taken, cost.on_taken[rows])
-    model.add_cost(energy, cost.on_energy[rows])
-    model.add_cost(relief, cost.on_relief)
-    return model
-
-
 def with_best_energies(programme: Programme, choice: Choice) -> Choice:
     """The same appointments, with the energies that leave the least imbalance."""
     rows, offers = programme.allowing(np.inf).stacked(), programme.offers
-    limits = np.column_stack([offers.least_kwh[choice.rows], offers.most_kwh[choice.rows]])
-    result = linprog(
-        -np.ones(len(limits) + SERVICES),
-        hstack([rows.on_energy[:, choice.rows], rows.on_relief]),
-        rows.upper - rows.on_taken[:, choice.rows].sum(axis=1),
-        bounds=np.vstack([limits, [[0, np.inf]] * SERVICES]),
-    )
-    return Choice(choice.rows, result.x[:-SERVICES]) if result.success else choice
+    lower = np.append(offers.least_kwh[choice.rows], np.zeros(SERVICES))
+    upper = np.append(offers.most_kwh[choice.rows], np.full(SERVICES, np.inf))
+    factors = hstack([rows.on_energy[:, choice.rows], rows.on_relief])
+    room = rows.upper - rows.on_taken[:, choice.rows].sum(axis=1)
+    found = solve_linear(Matrix.of(-np.ones(len(lower)), factors, (-np.inf, room), (lower, upper)))
+    return choice if found is None else Choice(choice.rows, found[:-SERVICES])

@@ -9,18 +9,16 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 from scipy.sparse import csc_array, diags_array, hstack
 
-from evpipe.errors import EvpipeError
 from evpipe.features.balancing.offers import Choice
 from evpipe.features.balancing.programme import SERVICES, Cost, Programme
 from evpipe.problem import Floats, Ints
+from evpipe.solve.lp.highs import CHOOSE_SIMPLEX, Matrix, Solver, Status
 
 PAYS = 1e-7
 WHOLE = 1e-6
-CHOOSE_SIMPLEX = 0
 ROUNDS_IN_A_DIVE = 3
 EXCESS_PRICE = 1e4
 """Of breaking a row that holds an earlier goal. It keeps the programme solvable while offers are missing."""
@@ -43,13 +41,9 @@ class Relaxation:
 
     def __init__(self, programme: Programme, first_offers: Ints) -> None:
         self._offers, self._rows = programme.offers, programme.stacked()
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("simplex_strategy", CHOOSE_SIMPLEX)
-        count, none = len(self._rows.upper), np.zeros(0, np.int32)
-        self._highs.addRows(count, np.full(count, -np.inf), self._rows.upper, 0, none, none, np.zeros(0))
-        excess = csc_array(-1.0 * (self._rows.upper < 0)[:, None])
-        self._add_columns(csc_array(hstack([self._rows.on_relief, excess])))
+        first = hstack([self._rows.on_relief, csc_array(-1.0 * (self._rows.upper < 0)[:, None])])
+        matrix = Matrix.of(np.zeros(SERVICES + 1), first, (-np.inf, self._rows.upper), (0, np.inf))
+        self._solver = Solver(matrix, simplex_strategy=CHOOSE_SIMPLEX)
         self._offer, self._kwh = np.zeros(0, np.int64), np.zeros(0)
         self._is_barred = np.zeros(len(self._offers), bool)
         self._enter(np.union1d(first_offers, best_of_each(self._offers.turn, self._offers.deviation, 1)))
@@ -57,8 +51,7 @@ class Relaxation:
     def solve(self, cost: Cost, deadline_epoch_s: float = np.inf) -> Relaxed:
         relaxed = self._solve(cost, lambda value, rounds: time.time() > deadline_epoch_s)
         if relaxed is None:
-            status = self._highs.modelStatusToString(self._highs.getModelStatus())
-            raise EvpipeError(f"HiGHS stopped with {status!r}; check the inputs' sizes")
+            raise self._solver.failure()
         return relaxed
 
     def dive(self, cost: Cost, taken: Ints, tolerance: float, deadline_epoch_s: float) -> Choice:
@@ -106,24 +99,20 @@ class Relaxation:
         self._is_barred = is_settled[turn]
         self._is_barred[taken], self._is_barred[refused] = False, True
         upper = np.where(self._is_barred[self._offer], 0, np.inf)
-        columns = np.arange(len(upper), dtype=np.int32) + SERVICES + 1
-        self._highs.changeColsBounds(len(upper), columns, np.zeros(len(upper)), upper)
-        # The programme's first rows are those of the turns.
-        rows = np.arange(len(is_settled), dtype=np.int32)
-        self._highs.changeRowsBounds(len(rows), rows, np.where(is_settled, 1, -np.inf), np.ones(len(rows)))
+        self._solver.set_bounds(np.zeros(len(upper)), upper, SERVICES + 1)
+        # The programme's first rows are those of `one_place`.
+        self._solver.set_row_bounds(np.where(is_settled, 1, -np.inf), np.ones(len(is_settled)))
         return self._solve(cost, lambda value, rounds: value <= good_enough or rounds >= ROUNDS_IN_A_DIVE)
 
     def _solve(self, cost: Cost, may_stop: Callable[[float, int], bool]) -> Relaxed | None:
-        offers, rows, highs = self._offers, self._rows, self._highs
+        offers, rows, solver = self._offers, self._rows, self._solver
         for rounds in itertools.count():
             of_offers = cost.on_taken[self._offer] + cost.on_energy[self._offer] * self._kwh
             prices = np.concatenate([np.full(SERVICES, cost.on_relief), [EXCESS_PRICE], of_offers])
-            highs.changeColsCost(len(prices), np.arange(len(prices), dtype=np.int32), prices)
-            highs.run()
-            if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            solver.set_cost(prices)
+            if solver.run() != Status.kOptimal:
                 return None
-            solution = highs.getSolution()
-            duals, values = np.array(solution.row_dual), np.array(solution.col_value)
+            duals, values = solver.row_duals(), solver.values()
             value = float(prices @ values)
             per_kwh = cost.on_energy - duals @ rows.on_energy
             reduced = cost.on_taken - duals @ rows.on_taken
@@ -145,13 +134,8 @@ class Relaxation:
 
     def _enter(self, new: Ints) -> None:
         for kwh in (self._offers.least_kwh[new], self._offers.most_kwh[new]):
-            self._add_columns(csc_array(self._rows.on_taken[:, new] + self._rows.on_energy[:, new] @ diags_array(kwh)))
+            self._solver.add_columns(self._rows.on_taken[:, new] + self._rows.on_energy[:, new] @ diags_array(kwh))
             self._offer, self._kwh = np.concatenate([self._offer, new]), np.concatenate([self._kwh, kwh])
-
-    def _add_columns(self, columns: csc_array) -> None:
-        zeros = np.zeros(columns.shape[1])
-        starts, indices = columns.indptr[:-1].astype(np.int32), columns.indices.astype(np.int32)
-        self._highs.addCols(len(zeros), zeros, zeros, zeros + np.inf, columns.nnz, starts, indices, columns.data)
 
 
 def _split(relaxed: Relaxed) -> Ints:

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import evpipe.solve.lp._lean_pyomo  # noqa: F401  # isort: skip
-
 import numpy as np
 
 from evpipe.problem import Floats, Problem, Schedule

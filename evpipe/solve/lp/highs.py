@@ -1,21 +1,25 @@
-"""HiGHS, through plain highspy."""
+"""HiGHS, through plain highspy. This file needs neither Pyomo nor SciPy, which are slow to import."""
 
 import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import highspy
 import numpy as np
+from numpy.typing import ArrayLike
 
 from evpipe.errors import EvpipeError
-from evpipe.problem import Floats
-from evpipe.solve.lp.model import Matrix
+from evpipe.problem import Bools, Floats
 
 Status = highspy.HighsModelStatus
 NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
-DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+CHOOSE_SIMPLEX, DUAL_SIMPLEX, PRIMAL_SIMPLEX = 0, 1, 4
 BINDING_DUAL = 1e-7
 PREFERENCE_SHARE = 0.005
 """In a rough solve, the weight of the preference, as a share of the typical price."""
+Range = tuple[ArrayLike, ArrayLike]
 
 
 class Infeasible(EvpipeError):
@@ -26,14 +30,110 @@ class OutOfTime(EvpipeError):
     pass
 
 
-class LinearProgramme:
-    """Solved again and again from its last basis, as its bounds change."""
+@dataclass(frozen=True)
+class Matrix:
+    """Minimise cost · x + constant, with row_lower ≤ A x ≤ row_upper and lower ≤ x ≤ upper."""
+
+    cost: Floats
+    entries: tuple[Any, Any, Any]
+    """The row, column and value of each nonzero entry of A."""
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    is_integer: Bools
+    constant: float = 0.0
+    preference: Floats | float = 0.0
+    """A second objective, which decides between solutions of equal cost."""
+
+    @classmethod
+    def of(cls, cost: Floats, rows: Any, row_range: Range, column_range: Range = (-np.inf, np.inf)) -> "Matrix":
+        """A linear programme from a NumPy or SciPy matrix A. A bound that is one number holds for all."""
+        if isinstance(rows, np.ndarray):
+            entries = *np.nonzero(rows), rows[rows != 0]
+        else:
+            entries = (rows := rows.tocoo()).row, rows.col, rows.data
+        row_lower, row_upper = (np.full(rows.shape[0], bound, float) for bound in row_range)
+        lower, upper = (np.full(len(cost), bound, float) for bound in column_range)
+        return cls(cost, entries, row_lower, row_upper, lower, upper, np.zeros(len(cost), bool))  # type: ignore[arg-type]
+
+
+class Solver:
+    """One instance of HiGHS. After a change, it solves from its last basis. Not to be shared between threads."""
+
+    def __init__(self, matrix: Matrix | None = None, **options: float | str) -> None:
+        self._highs: Any = highspy.Highs()
+        self.set_options(output_flag=False, **options)
+        if matrix is not None:
+            self.load(matrix)
+
+    def load(self, matrix: Matrix) -> None:
+        self.matrix, (row, column, value) = matrix, matrix.entries
+        order, width = np.lexsort((row, column)), len(matrix.cost)
+        entries = np.searchsorted(column[order], np.arange(width)), row[order], value[order]
+        shape = width, len(matrix.row_lower), len(row)
+        layout = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), matrix.constant
+        bounds = matrix.lower, matrix.upper, matrix.row_lower, matrix.row_upper
+        _check(self._highs.passModel(*shape, *layout, matrix.cost, *bounds, *entries, matrix.is_integer))
+
+    def set_options(self, **options: float | str) -> None:
+        for name, value in options.items():
+            _check(self._highs.setOptionValue(name, value))
+
+    def set_cost(self, cost: Floats) -> None:
+        _check(self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost))
+
+    def set_bounds(self, lower: Floats, upper: Floats, first: int = 0) -> None:
+        """Of the columns from `first` on."""
+        _check(self._highs.changeColsBounds(len(lower), first + np.arange(len(lower)), lower, upper))
+
+    def set_row_bounds(self, lower: Floats, upper: Floats) -> None:
+        _check(self._highs.changeRowsBounds(len(lower), np.arange(len(lower)), lower, upper))
+
+    def make_integer(self, count: int) -> None:
+        """The first `count` columns."""
+        _check(self._highs.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8)))
+
+    def add_columns(self, columns: Any) -> None:
+        """The columns of a SciPy matrix, each at least zero and with no cost."""
+        zeros, columns = np.zeros(columns.shape[1]), columns.tocsc()
+        entries = columns.nnz, columns.indptr[:-1], columns.indices, columns.data
+        _check(self._highs.addCols(len(zeros), zeros, zeros, zeros + np.inf, *entries))
+
+    def run(self, deadline_epoch_s: float = np.inf, *, afresh: bool = False, **options: float | str) -> Status:
+        if afresh:
+            self._highs.clearSolver()
+        # HiGHS counts its time limit over all runs of an instance.
+        self.set_options(time_limit=self._highs.getRunTime() + max(deadline_epoch_s - time.time(), 0.0), **options)
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    def values(self) -> Floats:
+        return np.array(self._highs.getSolution().col_value)
+
+    def row_duals(self) -> Floats:
+        return np.array(self._highs.getSolution().row_dual)
+
+    def objective(self) -> float:
+        return self._highs.getObjectiveValue()
+
+    def failure(self) -> EvpipeError:
+        status = self._highs.modelStatusToString(self._highs.getModelStatus())
+        return EvpipeError(f"HiGHS stopped with {status!r}; check the inputs' sizes")
+
+    def write(self, path: Path, column_names: Sequence[str], row_names: Sequence[str]) -> None:
+        """As an LP or MPS file, by the path's ending."""
+        model = self._highs.getLp()
+        model.col_names_, model.row_names_ = column_names, row_names
+        _check(self._highs.passModel(model))
+        _check(self._highs.writeModel(str(path)))
+
+
+class LinearProgramme(Solver):
+    """Solved again and again as its bounds change, with ties decided by the matrix's preference."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self.matrix = matrix
-        self._highs = _load(matrix)
-        self._columns = np.arange(len(matrix.cost), dtype=np.int32)
-        self._rows = np.arange(len(matrix.row_lower), dtype=np.int32)
+        super().__init__(matrix)
         # Distinct ones, or a large fleet's many penalties would pass for the typical price.
         prices = np.unique(np.abs(matrix.cost[matrix.cost != 0]))
         weight = PREFERENCE_SHARE * (prices[len(prices) // 3] if len(prices) else 1)
@@ -44,7 +144,7 @@ class LinearProgramme:
 
     def start_from(self, basis: Any) -> None:
         """Takes the basis of a programme that has the first of its rows and columns."""
-        rows, columns = self.matrix.rows.shape
+        rows, columns = len(self.matrix.row_lower), len(self.matrix.cost)
         if basis.valid:
             basis.col_status += [highspy.HighsBasisStatus.kLower] * (columns - len(basis.col_status))
             basis.row_status += [highspy.HighsBasisStatus.kBasic] * (rows - len(basis.row_status))
@@ -62,14 +162,14 @@ class LinearProgramme:
         held = np.abs(solution.col_dual) > BINDING_DUAL
         rows_held = np.abs(solution.row_dual) > BINDING_DUAL
         self._set(
-            matrix.preference,
+            np.full(len(values), matrix.preference),
             np.where(held, values, lower),
             np.where(held, values, upper),
             np.where(rows_held, row_values, matrix.row_lower),
             np.where(rows_held, row_values, matrix.row_upper),
         )
-        if _run(highs, deadline_epoch_s, simplex_strategy=PRIMAL_SIMPLEX) == Status.kOptimal:
-            values = np.array(highs.getSolution().col_value)
+        if self.run(deadline_epoch_s, simplex_strategy=PRIMAL_SIMPLEX) == Status.kOptimal:
+            values = self.values()
         self._set(matrix.cost, lower, upper, matrix.row_lower, matrix.row_upper)
         highs.setBasis(basis)
         return values, cost
@@ -77,43 +177,47 @@ class LinearProgramme:
     def solve_roughly(self, lower: Floats, upper: Floats, deadline_epoch_s: float) -> Floats:
         """Nearly the same solution in one solve, with the preference as a small cost. It proves no bound.
 
-        HiGHS breaks ties by shaking the costs anew in each solve, which costs thousands of pivots each time. Here the
+        HiGHS breaks ties by perturbing the costs anew in each solve, which takes thousands of pivots. Here the
         preference breaks them, and a solve after a few bounds have changed takes hundreds.
         """
-        self._minimise(self._rough_cost, lower, upper, deadline_epoch_s, shake=False)
-        return np.array(self._highs.getSolution().col_value)
+        self._minimise(self._rough_cost, lower, upper, deadline_epoch_s, perturb=False)
+        return self.values()
 
     def least_cost(self, deadline_epoch_s: float) -> float:
         """The bound alone. The next solve starts where the one before ended."""
         matrix, basis = self.matrix, self._highs.getBasis()
         self._minimise(matrix.cost, matrix.lower, matrix.upper, deadline_epoch_s)
-        cost = float(matrix.cost @ np.array(self._highs.getSolution().col_value) + matrix.constant)
+        cost = float(matrix.cost @ self.values() + matrix.constant)
         if basis.valid:
             self._highs.setBasis(basis)
         return cost
 
     def _minimise(
-        self, cost: Floats, lower: Floats, upper: Floats, deadline_epoch_s: float, shake: bool = True
+        self, cost: Floats, lower: Floats, upper: Floats, deadline_epoch_s: float, perturb: bool = True
     ) -> None:
-        highs = self._highs
-        _check(highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", float(shake)))
-        _check(highs.setOptionValue("dual_feasibility_tolerance", BINDING_DUAL if shake else 1e-9))
+        self.set_options(dual_simplex_cost_perturbation_multiplier=float(perturb))
+        self.set_options(dual_feasibility_tolerance=BINDING_DUAL if perturb else 1e-9)
         self._set(cost, lower, upper, self.matrix.row_lower, self.matrix.row_upper)
-        status = _run(highs, deadline_epoch_s, simplex_strategy=DUAL_SIMPLEX)
+        status = self.run(deadline_epoch_s, simplex_strategy=DUAL_SIMPLEX)
         if status not in (Status.kOptimal, Status.kTimeLimit, *NO_SOLUTION):
-            highs.clearSolver()  # A warm start can fail where a cold one does not.
-            status = _run(highs, deadline_epoch_s)
+            status = self.run(deadline_epoch_s, afresh=True)  # A warm start can fail where a cold one does not.
         if status in NO_SOLUTION:
             raise Infeasible("no schedule keeps the hard limits")
         if status == Status.kTimeLimit:
             raise OutOfTime
         if status != Status.kOptimal:
-            raise EvpipeError(f"HiGHS stopped with {highs.modelStatusToString(status)!r}; check the inputs' sizes")
+            raise self.failure()
 
     def _set(self, cost: Floats, lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats) -> None:
-        _check(self._highs.changeColsCost(len(cost), self._columns, cost))
-        _check(self._highs.changeColsBounds(len(cost), self._columns, lower, upper))
-        _check(self._highs.changeRowsBounds(len(row_lower), self._rows, row_lower, row_upper))
+        self.set_cost(cost)
+        self.set_bounds(lower, upper)
+        self.set_row_bounds(row_lower, row_upper)
+
+
+def solve_linear(matrix: Matrix) -> Floats | None:
+    """An optimum, or None if there is none."""
+    solver = Solver(matrix)
+    return solver.values() if solver.run() == Status.kOptimal else None
 
 
 def solve_mixed_integer(
@@ -125,49 +229,20 @@ def solve_mixed_integer(
     **options: float,
 ) -> tuple[Floats | None, float]:
     """The best solution found, if any, and a lower bound. HiGHS fills in what `start` leaves as NaN."""
-    highs = _load(matrix)
-    if start is not None and np.isnan(start).any():
+    solver = Solver(matrix, mip_rel_gap=relative_gap, mip_abs_gap=absolute_gap, **options)
+    highs = solver._highs
+    if start is not None:
         known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
         highs.setSolution(len(known), known, start[known])
-    elif start is not None:
-        solution: Any = highspy.HighsSolution()
-        solution.col_value = start
-        highs.setSolution(solution)
-    if _run(highs, deadline_epoch_s, mip_rel_gap=relative_gap, mip_abs_gap=absolute_gap, **options) in NO_SOLUTION:
+    if (status := solver.run(deadline_epoch_s)) in NO_SOLUTION:
         raise Infeasible("no schedule keeps the hard limits")
     info = highs.getInfo()
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     # HiGHS leaves its bound at zero if there is no integer, or if time runs out before it starts.
-    is_optimal = highs.getModelStatus() == Status.kOptimal
-    bound = info.mip_dual_bound if is_optimal or info.mip_dual_bound != 0 else -np.inf
-    if is_optimal and not matrix.is_integer.any():
+    bound = info.mip_dual_bound if status == Status.kOptimal or info.mip_dual_bound != 0 else -np.inf
+    if status == Status.kOptimal and not matrix.is_integer.any():
         bound = info.objective_function_value
-    return np.array(highs.getSolution().col_value) if found else None, bound
-
-
-def _load(matrix: Matrix) -> highspy.Highs:
-    highs = highspy.Highs()
-    _check(highs.setOptionValue("output_flag", False))
-    model: Any = highspy.HighsLp()
-    model.num_row_, model.num_col_ = matrix.rows.shape
-    model.col_cost_, model.col_lower_, model.col_upper_ = matrix.cost, matrix.lower, matrix.upper
-    model.row_lower_, model.row_upper_, model.offset_ = matrix.row_lower, matrix.row_upper, matrix.constant
-    model.a_matrix_.start_, model.a_matrix_.index_ = matrix.rows.indptr, matrix.rows.indices
-    model.a_matrix_.value_ = matrix.rows.data
-    if matrix.is_integer.any():
-        types = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
-        model.integrality_ = [types[flag] for flag in matrix.is_integer.tolist()]
-    _check(highs.passModel(model))
-    return highs
-
-
-def _run(highs: highspy.Highs, deadline_epoch_s: float, **options: float) -> highspy.HighsModelStatus:
-    # HiGHS counts its time limit over all runs of an instance.
-    options["time_limit"] = highs.getRunTime() + max(deadline_epoch_s - time.time(), 0.0)
-    for name, value in options.items():
-        _check(highs.setOptionValue(name, value))
-    highs.run()
-    return highs.getModelStatus()
+    return solver.values() if found else None, bound
 
 
 def _check(status: highspy.HighsStatus) -> None:

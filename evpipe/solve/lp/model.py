@@ -1,26 +1,23 @@
 """A Pyomo model whose variables are numbered, and its compilation to a matrix.
 
-Pyomo's own HiGHS interfaces deadlock in threads. So Pyomo states and compiles the model, and plain highspy solves it.
+Pyomo's own HiGHS interfaces deadlock in threads. So Pyomo states the model, and plain highspy solves it. Pyomo's
+matrix compiler is not used either: it needs SciPy, and with SciPy loaded, Pyomo takes most of a second longer to start.
 """
 
 import threading
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, Reals, Var, quicksum
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
-from scipy.sparse import coo_array, csc_array
+from pyomo.core import Binary, ConcreteModel, ConstraintList, Reals, Var, quicksum
+from pyomo.repn import generate_standard_repn
 
-from evpipe.problem import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    from evpipe.solve.lp.rules import Rule
+from evpipe.problem import Floats, Ints
+from evpipe.solve.lp.highs import Matrix
 
 PYOMO_LOCK = threading.RLock()
-"""Pyomo keeps global state while it builds and compiles."""
+"""Pyomo keeps global state while it builds a model."""
 
 Variables = dict[int, Any]
 """Pyomo variables by slot, stay or cell."""
@@ -29,33 +26,24 @@ TANGENT_RATIO = 1.05
 """Tangents to a square at points this far apart lie at most 0.06% below it."""
 
 
-@dataclass(frozen=True)
-class Matrix:
-    cost: Floats
-    preference: Floats
-    lower: Floats
-    upper: Floats
-    is_integer: Bools
-    rows: csc_array
-    row_lower: Floats
-    row_upper: Floats
-    constant: float
-
-
 class Model:
     def __init__(self) -> None:
         self.pyomo = ConcreteModel()
         self.variables: list[Any] = []
-        self.rules: list[Rule] = []
-        """Conditions that need binaries, which are added only where a solution breaks them."""
+        self.names: list[tuple[str, int]] = []
+        """Each variable's name and key."""
+        self.rules: list[Any] = []
+        """Each a `Rule`: a condition that needs binaries, which are added only where a solution breaks them."""
         self.switches: list[tuple[int, Ints]] = []
         """Each binary's column, and the columns that it must be on for."""
         self.constant_cost = 0.0
         self._column: dict[int, int] = {}
         self._owner: dict[int, int] = {}
-        self._costs: list[Any] = []
+        self._costs: list[tuple[Ints, Any]] = []
         self._cost = np.zeros(0)
-        self._preferences: list[Any] = []
+        self._rows: dict[str, list[tuple[list[int], Sequence[float], float, float]]] = {}
+        """By family, each constraint's columns, their factors, and its lowest and highest value."""
+        self._preferences: list[tuple[Ints, Any]] = []
         self._squares: list[tuple[float, Ints, Floats]] = []
 
     def add_variables(
@@ -72,6 +60,7 @@ class Model:
             variable.lower, variable.upper = lowest, highest
             self._column[id(variable)] = len(self.variables)
             self.variables.append(variable)
+        self.names += [(name, key) for key in keys]
         return variables
 
     def add_switch(self, name: str, on_for: Ints) -> Any:
@@ -95,14 +84,24 @@ class Model:
     def require(self, family: str, relation: Any) -> None:
         if not hasattr(self.pyomo, family):
             self.pyomo.add_component(family, ConstraintList())
-        getattr(self.pyomo, family).add(relation)
+        lower, body, upper = getattr(self.pyomo, family).add(relation).to_bounded_expression(evaluate_bounds=True)
+        form = generate_standard_repn(body, quadratic=False)
+        assert form.is_linear(), family
+        lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
+        columns = [self._column[id(variable)] for variable in form.linear_vars]
+        if columns or not lower <= form.constant <= upper:
+            row = columns, form.linear_coefs, lower - form.constant, upper - form.constant
+            self._rows.setdefault(family, []).append(row)
+
+    def row_names(self) -> list[str]:
+        return [f"{family}({number})" for family, rows in self._rows.items() for number in range(len(rows))]
 
     def add_cost(self, variables: Variables, prices: ArrayLike) -> None:
-        self._costs += _products(variables, prices)
+        self._costs.append((self.columns(variables.values()), prices))
 
     def prefer_less(self, variables: Variables, weights: ArrayLike) -> None:
         """Decides between solutions of equal cost."""
-        self._preferences += _products(variables, weights)
+        self._preferences.append((self.columns(variables.values()), weights))
 
     def add_square_cost(self, variable: Any, price: float, smallest: float) -> None:
         """price · variable², for a variable between 0 and its upper bound, by tangents.
@@ -133,32 +132,23 @@ class Model:
         return float(linear + excess)
 
     def compile(self) -> Matrix:
-        with PYOMO_LOCK:
-            if not hasattr(self.pyomo, "cost"):
-                self.pyomo.cost = Objective(expr=quicksum(self._costs))
-                self.pyomo.preference = Objective(expr=quicksum(self._preferences))
-            form = LinearStandardFormCompiler().write(self.pyomo, format=StandardFormFormat.MIXED_STANDARD_FORM)
-        # The compiler orders columns its own way and leaves out unused ones.
-        column, width = self.columns(form.columns), len(self.variables)
-        objectives = np.zeros((2, width))
-        objectives[:, column] = form.c.toarray()
-        entries = form.A.tocoo()
-        rows = coo_array((entries.data, (entries.row, column[entries.col])), shape=(len(form.rows), width)).tocsc()
-        sense, right_side = np.array([int(kind) for _, kind in form.rows]), np.asarray(form.rhs, float)
-        self._cost = objectives[0]
+        width, rows = len(self.variables), [row for family in self._rows.values() for row in family]
+        self._cost, preference = np.zeros((2, width))
+        for objective, parts in ((self._cost, self._costs), (preference, self._preferences)):
+            for columns, factors in parts:
+                objective[columns] += factors
         return Matrix(
-            cost=objectives[0],
-            preference=objectives[1],
+            cost=self._cost,
+            entries=(
+                np.repeat(np.arange(len(rows)), [len(row[0]) for row in rows]),
+                np.array([column for row in rows for column in row[0]], np.int64),
+                np.array([factor for row in rows for factor in row[1]], float),
+            ),
+            row_lower=np.array([row[2] for row in rows], float),
+            row_upper=np.array([row[3] for row in rows], float),
             lower=np.array([-np.inf if variable.lb is None else variable.lb for variable in self.variables], float),
             upper=np.array([np.inf if variable.ub is None else variable.ub for variable in self.variables], float),
             is_integer=np.isin(np.arange(width), [switch for switch, _ in self.switches]),
-            rows=rows,
-            row_lower=np.where(sense > 0, -np.inf, right_side),
-            row_upper=np.where(sense < 0, np.inf, right_side),
             constant=self.constant_cost,
+            preference=preference,
         )
-
-
-def _products(variables: Variables, factors: ArrayLike) -> list[Any]:
-    spread = np.broadcast_to(np.asarray(factors, float), len(variables)).tolist()
-    return [factor * variable for factor, variable in zip(spread, variables.values()) if factor]

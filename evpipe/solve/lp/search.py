@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from evpipe.problem import Bools, Floats, Ints
-from evpipe.solve.lp.highs import Infeasible, LinearProgramme, OutOfTime, solve_mixed_integer
-from evpipe.solve.lp.model import PYOMO_LOCK, Matrix, Model
+from evpipe.solve.lp.highs import Infeasible, LinearProgramme, Matrix, OutOfTime, solve_mixed_integer
+from evpipe.solve.lp.model import PYOMO_LOCK, Model
 from evpipe.solve.lp.rounding import Rounding
 from evpipe.solve.lp.rules import ZERO
 from evpipe.solve.options import SolveOptions

@@ -2,9 +2,10 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from evpipe.features.buses.periodic.depot import PERIOD_H, Depot
+from evpipe.problem.battery import stored_per_kw
+from evpipe.solve.lp.highs import Matrix, solve_linear
 
 CELLS = 288
 SAMPLES = 9
@@ -29,9 +30,8 @@ def lower_bound(depot: Depot) -> float:
     grid = sparse.hstack([one, -one, none, *[one] * buses])
     socket = sparse.hstack([none, none, none, *[one / kw for kw in depot.charge_kw]])
     change = one - sparse.eye_array(CELLS, k=-1) - sparse.eye_array(CELLS, k=CELLS - 1)
-    store = sparse.hstack(
-        [-battery.charge_efficiency * one, one / battery.discharge_efficiency, change, *[none] * buses]
-    )
+    gain, loss = stored_per_kw(battery, 1.0)
+    store = sparse.hstack([-gain * one, loss * one, change, *[none] * buses])
     served = sparse.hstack(
         [sparse.coo_array((buses, 3 * CELLS)), sparse.kron(sparse.eye_array(buses), np.ones((1, CELLS)))]
     )
@@ -40,12 +40,8 @@ def lower_bound(depot: Depot) -> float:
     highest += [
         kw * overlap_h(*stay).sum(axis=0) for kw, *stay in zip(depot.charge_kw, depot.earliest_h, depot.latest_h)
     ]
-    result = linprog(
-        price @ grid,
-        sparse.vstack([grid, -grid, socket]),
-        np.repeat([depot.grid_kw * hours, 0, hours], CELLS),
-        sparse.vstack([store, served]),
-        np.concatenate([np.zeros(CELLS), depot.plug_kwh]),
-        np.column_stack([lowest, np.concatenate(highest)]),
-    )
-    return float(result.fun) if result.status == 0 else -np.inf
+    rows, cost = sparse.vstack([grid, socket, store, served]), price @ grid
+    least = np.append(np.repeat([0, -np.inf, 0], CELLS), depot.plug_kwh)
+    most = np.append(np.repeat([depot.grid_kw * hours, hours, 0], CELLS), depot.plug_kwh)
+    found = solve_linear(Matrix.of(cost, rows, (least, most), (lowest, np.concatenate(highest))))
+    return -np.inf if found is None else float(cost @ found)

@@ -8,7 +8,7 @@ cheap one.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import LinearConstraint, linprog, minimize
+from scipy.optimize import LinearConstraint, minimize
 from threadpoolctl import threadpool_limits
 
 from evpipe.errors import InputError
@@ -16,6 +16,8 @@ from evpipe.features.buses.periodic.bound import lower_bound
 from evpipe.features.buses.periodic.depot import PERIOD_H, Cycle, Depot
 from evpipe.features.buses.periodic.first_times import cheapest_times
 from evpipe.problem import Floats
+from evpipe.problem.battery import stored_per_kw
+from evpipe.solve.lp.highs import Matrix, solve_linear
 
 STARTS = 8
 MOST_BUSES = 24
@@ -40,7 +42,7 @@ def solve_cycle(depot: Depot, seed: int = 0) -> Cycle:
     if len(depot.plug_kwh) > MOST_BUSES:
         raise InputError(f"the periodic schedule serves at most {MOST_BUSES} charges a day", remedy="use `evpipe run`")
     form, rng = _form(depot), np.random.default_rng(seed)
-    corners = [_corner(form, rng.normal(size=len(form.edges_h)) @ form.edges_h) for _ in range(STARTS)]
+    corners = [_vertex(form, rng.normal(size=len(form.edges_h)) @ form.edges_h) for _ in range(STARTS)]
     if corners[0] is None:
         raise _impossible(depot)
     starts = [corner for corner in corners if corner is not None]
@@ -65,7 +67,8 @@ def _form(depot: Depot) -> _Form:
     hours = edges[1:] - edges[:-1]
     bus_kwh = constant(np.column_stack([0 * depot.plug_kwh, depot.plug_kwh]).ravel())
     grid = bus_kwh + into - out  # (5.120), (5.121)
-    stored = start + np.cumsum(battery.charge_efficiency * into - out / battery.discharge_efficiency, axis=0)  # (5.101)
+    gain, loss = stored_per_kw(battery, 1.0)
+    stored = start + np.cumsum(gain * into - loss * out, axis=0)  # (5.101)
     at_least_zero = [
         constant(depot.latest_h) - edges[2::2],  # (5.108)
         hours[::2] - constant(max(depot.idle_h, SHORTEST_H)),  # (5.109)
@@ -101,24 +104,23 @@ def _cost(free: Floats, depot: Depot, form: _Form) -> tuple[float, Floats]:
     return float(mean_price @ grid_kwh), gradient[:-1]
 
 
-def _corner(form: _Form, direction: Floats) -> Floats | None:
-    above, zero = form.at_least_zero, form.zero
-    result = linprog(direction[:-1], -above[:, :-1], above[:, -1], zero[:, :-1], -zero[:, -1], bounds=(None, None))
-    return np.append(result.x, 1) if result.status == 0 else None
+def _vertex(form: _Form, cost: Floats) -> Floats | None:
+    """The feasible x with the least cost · x, if there is one."""
+    rows = np.vstack([-form.at_least_zero, form.zero])
+    lowest = np.append(np.full(len(form.at_least_zero), -np.inf), -form.zero[:, -1])
+    found = solve_linear(Matrix.of(cost[:-1], rows[:, :-1], (lowest, -rows[:, -1])))
+    return None if found is None else np.append(found, 1)
 
 
 def _nearest(form: _Form, edges_h: Floats) -> Floats:
-    """The feasible point whose times differ least from these, in sum."""
-    above, zero, edges, count = form.at_least_zero, form.zero, form.edges_h[:, :-1], len(edges_h)
-    result = linprog(
-        np.repeat([0, 1], [edges.shape[1], count]),
-        np.block([[-above[:, :-1], np.zeros((len(above), count))], [edges, -np.eye(count)], [-edges, -np.eye(count)]]),
-        np.concatenate([above[:, -1], edges_h, -edges_h]),
-        np.hstack([zero[:, :-1], np.zeros((len(zero), count))]),
-        -zero[:, -1],
-        bounds=(None, None),
-    )
-    return np.append(result.x[:-count], 1)
+    """The feasible point whose times differ least from these, in sum. Each difference is a new variable before x."""
+    count, width = form.edges_h.shape
+    moved = form.edges_h - np.outer(edges_h, np.eye(width)[-1])
+    above, zero = (np.pad(rows, ((0, 0), (count, 0))) for rows in (form.at_least_zero, form.zero))
+    above = np.block([[above], [np.eye(count), -moved], [np.eye(count), moved]])
+    found = _vertex(replace(form, at_least_zero=above, zero=zero), np.repeat([1.0, 0.0], [count, width]))
+    assert found is not None
+    return found[count:]
 
 
 def _descend(depot: Depot, form: _Form, start: Floats) -> Floats:
@@ -141,7 +143,7 @@ def _one_direction(depot: Depot, form: _Form, x: Floats) -> Floats | None:
     moved = form.edges_h - np.outer(edges_h, one)
     near = np.vstack([form.at_least_zero, SHORTEST_H * one / 100 + moved, SHORTEST_H * one / 100 - moved])
     mean_price = np.diff(depot.price.integral(edges_h)) / np.maximum(np.diff(edges_h), SHORTEST_H / 2)
-    while (found := _corner(replace(form, at_least_zero=near), mean_price @ form.grid_kwh)) is not None:
+    while (found := _vertex(replace(form, at_least_zero=near), mean_price @ form.grid_kwh)) is not None:
         into, out = form.in_kwh @ found, form.out_kwh @ found
         both = np.minimum(into, out) > TOLERANCE
         if not both.any():

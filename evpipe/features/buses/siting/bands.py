@@ -61,7 +61,7 @@ def servable_lines(network: Network, band: Band) -> Ints:
 
 
 def _with_bottoms(network: Network, bands: list[Band]) -> list[Band]:
-    """The bands that can serve a line; and again at their bottom, unless each line's time is worth the power."""
+    """The bands that can serve a line. Where more power may cost more than it saves, a copy is priced at the bottom."""
     usable = [band for band in bands if len(servable_lines(network, band))]
     return usable + [
         replace(band, at_bottom=True)
@@ -128,7 +128,7 @@ class Relaxation:
                 self.model.require("open_for_line", on <= self.is_open[row])
 
     def _yearly_cost(self) -> None:
-        """(6.13) and (6.16). Rounding the sockets of all lines up says at once what branching would find slowly."""
+        """(6.13) and (6.16). A last row rounds up the sockets that all lines need, which shortens the search."""
         network, sites = self.network, self.network.sites
         site = [band.site for band in self.bands]
         power_costs = sites.socket_kw_cost_per_year[site] * [band.priced_kw for band in self.bands]
