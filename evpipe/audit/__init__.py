@@ -8,11 +8,17 @@ from evpipe.audit.continuous import ContinuousReplay, replay_continuous
 from evpipe.audit.costs import cost_parts
 from evpipe.audit.limits import violations
 from evpipe.audit.replay import Replay, replay
+from evpipe.audit.restated import slots
+from evpipe.audit.tolerances import COST_TOLERANCE
 from evpipe.errors import EvpipeError
 from evpipe.problem import Problem, Schedule
 from evpipe.problem.schedule import relative_gap
 
-COST_TOLERANCE = 1e-5
+KNOWN_TERMS = {
+    "shortfall_per_kwh", "shortfall_per_kwh2", "overload_per_kwh", "export_penalty_per_kwh", "delay_per_kwh_hour",
+    "reserve_kwh", "reserve_per_kwh_hour", "fleet_power", "fleet_limit_kw", "peaks", "occupancy_per_hour",
+    "cost_per_pause",
+}  # fmt: skip
 
 
 class AuditError(EvpipeError):
@@ -34,9 +40,11 @@ class Audited:
 
 
 def audit(problem: Problem, schedule: Schedule) -> Audited:
+    if unknown := problem.terms.in_use() - KNOWN_TERMS:
+        raise _failure([f"the audit cannot check the term {name}" for name in sorted(unknown)])
     generated_kw = schedule.generation_kw(problem)
     if (
-        schedule.power_kw.shape != (problem.stays.slot_count,)
+        schedule.power_kw.shape != slots(problem.stays)[0].shape
         or schedule.curtailed_kw.shape != problem.sites.pv_kw.shape
         or generated_kw.shape != (len(problem.generators), problem.horizon.steps)
     ):

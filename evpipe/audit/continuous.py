@@ -1,7 +1,7 @@
 """Replays plans in continuous time, checks their limits at every instant, and integrates their cost exactly.
 
-Within a piece, every power is constant or falls, and every stored energy moves one way. So what holds at both ends of
-each piece holds all through it.
+A *service* is one unbroken charge of a vehicle, and a *piece* the time between two events. Within a piece every power
+is constant or falls, and every stored energy moves one way, so what holds at both its ends holds all through it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evpipe.audit.limits import TOLERANCE, generator_limits
+from evpipe.audit.limits import generator_limits
+from evpipe.audit.restated import grid_limits_kw, idle_range_kw, on_time_kwh, shortfall_costs
+from evpipe.audit.tolerances import TIME_TOLERANCE_H, TOLERANCE
 from evpipe.problem import Bools, Floats, Ints, Problem, Stays
 from evpipe.problem.arrays import take_rows
 from evpipe.problem.continuous import ContinuousPlan
-from evpipe.problem.stays import READY_TOLERANCE_KWH
-
-TIME_TOLERANCE_H = 1e-7
+from evpipe.problem.stays import STORAGE
 
 
 @dataclass(frozen=True)
@@ -25,27 +25,26 @@ class Profiles:
     plan: ContinuousPlan
     rows: Ints
     """Each service's stay in the whole problem."""
-    knee_h: Floats
-    """When its power starts to fall."""
     decay_per_h: Floats
+
+    @property
+    def is_on(self) -> Bools:
+        """[service, piece]"""
+        services, middles_h = self.plan.services, (self.plan.edges_h[:-1] + self.plan.edges_h[1:]) / 2
+        return (services.start_h[:, None] < middles_h) & (middles_h < services.end_h[:, None])
 
     def power_kw(self, times_h: Floats) -> Floats:
         """[service, piece], for one time within each piece."""
-        services, middles_h = self.plan.services, (self.plan.edges_h[:-1] + self.plan.edges_h[1:]) / 2
-        is_on = (services.start_h[:, None] < middles_h) & (middles_h < services.end_h[:, None])
-        falling_h = np.maximum(times_h - self.knee_h[:, None], 0)
-        return is_on * services.initial_kw[:, None] * np.exp(-self.decay_per_h[:, None] * falling_h)
+        falling_h = np.maximum(times_h - self.plan.services.knee_h[:, None], 0)
+        return self.is_on * self.plan.services.initial_kw[:, None] * np.exp(-self.decay_per_h[:, None] * falling_h)
 
     def energy_kwh(self, times_h: Floats) -> Floats:
         """[service, time]: what it has drawn by then."""
-        start_h, end_h, knee_h = (
-            self.plan.services.start_h[:, None],
-            self.plan.services.end_h[:, None],
-            self.knee_h[:, None],
-        )
+        services = self.plan.services
+        start_h, end_h, knee_h = services.start_h[:, None], services.end_h[:, None], services.knee_h[:, None]
         times_h, decay = np.clip(times_h, start_h, end_h), self.decay_per_h[:, None]
         falling_h = -np.expm1(-decay * np.maximum(times_h - knee_h, 0)) / decay
-        return self.plan.services.initial_kw[:, None] * (np.minimum(times_h, knee_h) - start_h + falling_h)
+        return services.initial_kw[:, None] * (np.minimum(times_h, knee_h) - start_h + falling_h)
 
     @property
     def drawn_kwh(self) -> Floats:
@@ -53,7 +52,7 @@ class Profiles:
 
     @property
     def drawn_before_kwh(self) -> Floats:
-        """What the earlier services of each one's stay have drawn."""
+        """What the earlier services of the same stay have drawn."""
         start_h = self.plan.services.start_h
         return ((self.rows[:, None] == self.rows) & (start_h < start_h[:, None])) @ self.drawn_kwh
 
@@ -90,7 +89,7 @@ def replay_continuous(problem: Problem, plans: Sequence[ContinuousPlan]) -> Cont
         plan, rows = replayed.profiles.plan, replayed.profiles.rows
         np.maximum.at(end_h, rows, plan.services.end_h)
         np.add.at(gained_kwh, rows, replayed.profiles.drawn_kwh * stays.charge_efficiency[rows])
-        is_battery = stays.is_storage & (stays.site == replayed.site)
+        is_battery = (stays.purpose == STORAGE) & (stays.site == replayed.site)
         gained_kwh[is_battery] = replayed.storage_kwh[:, -1] - replayed.storage_kwh[:, 0]
     arrival_kwh = stays.arrival_kwh.copy()
     for row in np.flatnonzero(stays.follows):
@@ -101,11 +100,11 @@ def replay_continuous(problem: Problem, plans: Sequence[ContinuousPlan]) -> Cont
         checks = (*_service_limits(problem, replayed, arrival_kwh, held_kwh), *_piece_limits(problem, replayed))
         found += [f"in continuous time at site {site_id!r}, {what}" for what, broken in checks if np.any(broken)]
     cost = sum(_running_cost(problem, replayed) for replayed in sites)
-    enough_kwh, horizon_h = stays.ready_kwh - READY_TOLERANCE_KWH, problem.horizon.steps * problem.horizon.step_hours
+    enough_kwh, horizon_h = on_time_kwh(stays) - TOLERANCE, problem.horizon.steps * problem.horizon.step_hours
     ready_h = np.where(held_kwh >= enough_kwh, end_h, np.minimum(stays.departure_h, horizon_h))
     late_h = np.maximum(ready_h - np.maximum(stays.due_h, 0), 0) * (arrival_kwh < enough_kwh)
     shortfall_kwh = np.maximum(stays.required_kwh - held_kwh, 0)
-    cost += problem.shortfall_prices()[0] @ shortfall_kwh + stays.lateness_per_hour @ late_h
+    cost += shortfall_costs(problem, shortfall_kwh).sum() + stays.lateness_per_hour @ late_h
     return ContinuousReplay(sites, arrival_kwh, shortfall_kwh, late_h, float(cost), found)
 
 
@@ -114,7 +113,7 @@ def _profiles(problem: Problem, site: int, plan: ContinuousPlan) -> Profiles:
     cars = take_rows(problem.stays, rows)
     width_kwh = (1 - cars.taper_soc) * cars.battery_kwh
     decay_per_h = np.divide(cars.charge_efficiency * cars.charge_kw, width_kwh, np.ones(len(rows)), where=width_kwh > 0)
-    return Profiles(plan, rows, plan.services.knee_h, decay_per_h)
+    return Profiles(plan, rows, decay_per_h)
 
 
 def steps_of(problem: Problem, plan: ContinuousPlan) -> Ints:
@@ -123,12 +122,13 @@ def steps_of(problem: Problem, plan: ContinuousPlan) -> Ints:
 
 
 def batteries_of(problem: Problem, site: int) -> Stays:
-    return take_rows(problem.stays, np.flatnonzero(problem.stays.is_storage & (problem.stays.site == site)))
+    return take_rows(problem.stays, np.flatnonzero((problem.stays.purpose == STORAGE) & (problem.stays.site == site)))
 
 
 def _replay_site(problem: Problem, site: int, profiles: Profiles) -> SiteReplay:
     plan, batteries = profiles.plan, batteries_of(problem, site)
-    steady_kw = problem.sites.own_kw[site, steps_of(problem, plan)] + plan.curtailed_kw
+    net_load_kw, _ = idle_range_kw(take_rows(problem.sites, np.array([site])))
+    steady_kw = net_load_kw[0, steps_of(problem, plan)] + plan.curtailed_kw
     steady_kw += plan.storage_kw.sum(axis=0) - plan.generated_kw.sum(axis=0)
     kept = np.where(
         plan.storage_kw > 0, batteries.charge_efficiency[:, None], 1 / batteries.discharge_efficiency[:, None]
@@ -142,7 +142,7 @@ def _service_limits(
 ) -> Iterator[tuple[str, Bools]]:
     rows, plan, sites = replayed.profiles.rows, replayed.profiles.plan, problem.sites
     cars, services, site = take_rows(problem.stays, rows), plan.services, replayed.site
-    yield "a battery has a service", cars.is_storage
+    yield "a battery has a service", cars.purpose == STORAGE
     order = np.lexsort((services.start_h, rows))
     paused_h = (services.start_h[order][1:] - services.end_h[order][:-1])[np.diff(rows[order]) == 0]
     yield "a vehicle has two services at once", paused_h < -TIME_TOLERANCE_H
@@ -159,11 +159,9 @@ def _service_limits(
     to_knee_kwh = replayed.profiles.drawn_before_kwh + services.initial_kw * (services.knee_h - services.start_h)
     at_knee_kwh = arrival_kwh[rows] + cars.charge_efficiency * to_knee_kwh
     yield "a vehicle charges faster than its taper allows", _above_taper(cars, services.initial_kw, at_knee_kwh)
-    final_kw = services.initial_kw * np.exp(
-        -replayed.profiles.decay_per_h * (services.end_h - replayed.profiles.knee_h)
-    )
+    final_kw = services.initial_kw * np.exp(-replayed.profiles.decay_per_h * (services.end_h - services.knee_h))
     yield "a vehicle charges below its lowest power", final_kw < cars.min_charge_kw - TOLERANCE
-    yield "a service has no socket", (services.socket < 1) | (services.socket > sites.sockets[site].min())
+    yield "a service has no socket", (services.socket < 1) | (services.socket > sites.sockets[site].max())
     order = np.lexsort((services.start_h, services.socket))
     is_handover = (np.diff(services.socket[order]) == 0) & (np.diff(rows[order]) != 0)
     idle_h = (services.start_h[order][1:] - services.end_h[order][:-1])[is_handover]
@@ -171,19 +169,22 @@ def _service_limits(
 
 
 def _piece_limits(problem: Problem, replayed: SiteReplay) -> Iterator[tuple[str, Bools]]:
-    profiles, site, sites = replayed.profiles, replayed.site, problem.sites
+    profiles, site, sites = replayed.profiles, replayed.site, take_rows(problem.sites, np.array([replayed.site]))
     plan, step = profiles.plan, steps_of(problem, profiles.plan)
     step_edges_h = np.arange(problem.horizon.steps + 1) * problem.horizon.step_hours
     events_h = np.concatenate([step_edges_h, plan.services.start_h, plan.services.end_h])
     nearest = np.minimum(np.searchsorted(plan.edges_h, events_h - TIME_TOLERANCE_H), len(plan.edges_h) - 1)
     yield "the pieces miss an event", np.abs(plan.edges_h[nearest] - events_h) > TIME_TOLERANCE_H
     peak_kw, least_kw = (profiles.power_kw(times_h).sum(axis=0) for times_h in (plan.edges_h[:-1], plan.edges_h[1:]))
-    lowest_kw, highest_kw = (limit_kw[site, step] for limit_kw in sites.grid_range_kw())
+    lowest_kw, highest_kw = (kw[0, step] for kw in grid_limits_kw(sites))
+    net_load_kw, all_curtailed_kw = (kw[0, step] for kw in idle_range_kw(sites))
     yield "a power is not a number", ~np.isfinite(replayed.steady_kw + peak_kw)
     yield "the import limit is exceeded", replayed.steady_kw + peak_kw > highest_kw + TOLERANCE
     yield "the export limit is exceeded", replayed.steady_kw + least_kw < lowest_kw - TOLERANCE
-    yield "the limit of the charging station is exceeded", peak_kw > sites.station_limit_kw[site, step] + TOLERANCE
-    spare_kw = sites.curtailable_kw[site, step] - plan.curtailed_kw
+    yield "the limit of the charging station is exceeded", peak_kw > sites.station_limit_kw[0, step] + TOLERANCE
+    in_use = profiles.is_on.sum(axis=0) * (np.diff(plan.edges_h) > TIME_TOLERANCE_H)
+    yield "more sockets are in use than there are", in_use > sites.sockets[0, step]
+    spare_kw = all_curtailed_kw - net_load_kw - plan.curtailed_kw
     yield "PV is curtailed that cannot be", np.minimum(plan.curtailed_kw, spare_kw) < -TOLERANCE
     generators = take_rows(problem.generators, np.flatnonzero(problem.generators.site == site))
     for what, broken in generator_limits(generators, plan.generated_kw):
@@ -209,10 +210,11 @@ def _running_cost(problem: Problem, replayed: SiteReplay) -> float:
     import_kwh = _energy_above_kwh(replayed, 0)
     sell = sites.sell_per_kwh[site, step] - terms.export_penalty_per_kwh
     cost = sites.buy_per_kwh[site, step] @ import_kwh - sell @ (import_kwh - net_kwh)
-    if np.isfinite(limit_kw := sites.import_limit_kw[site, step]).all():
-        cost += terms.overload_per_kwh * _energy_above_kwh(replayed, limit_kw).sum()
-    if np.isfinite(limit_kw := sites.export_limit_kw[site, step]).all():
-        cost += terms.overload_per_kwh * (_energy_above_kwh(replayed, -limit_kw) - net_kwh - limit_kw * hours).sum()
+    limits_kw = np.array([sites.import_limit_kw[site, step], sites.export_limit_kw[site, step]])
+    import_kw, export_kw = np.nan_to_num(limits_kw, posinf=0)
+    beyond_export_kwh = _energy_above_kwh(replayed, -export_kw) - net_kwh - export_kw * hours
+    overload_kwh = np.array([_energy_above_kwh(replayed, import_kw), beyond_export_kwh])
+    cost += terms.overload_per_kwh * overload_kwh[np.isfinite(limits_kw)].sum()
     cost += problem.generators.cost_per_kwh[problem.generators.site == site] @ plan.generated_kw @ hours
     cost += terms.occupancy_per_hour * (plan.services.end_h - plan.services.start_h).sum()
     cost += (terms.cost_per_pause or 0) * (len(plan.services.stay) - len(set(plan.services.stay)))

@@ -4,6 +4,7 @@ import numpy as np
 
 from evpipe.audit.lateness import late_hours
 from evpipe.audit.replay import Replay
+from evpipe.audit.restated import shortfall_costs, slots
 from evpipe.problem import Floats, PeakCost, PowerCost, Problem, Schedule
 
 
@@ -19,6 +20,7 @@ def fuel_costs(problem: Problem, schedule: Schedule) -> Floats:
 
 
 def overload_kw(problem: Problem, grid_kw: Floats) -> Floats:
+    """How far each site is beyond its import or export limit in each step."""
     sites = problem.sites
     return np.maximum(np.maximum(grid_kw - sites.import_limit_kw, -sites.export_limit_kw - grid_kw), 0)
 
@@ -26,20 +28,19 @@ def overload_kw(problem: Problem, grid_kw: Floats) -> Floats:
 def cost_parts(problem: Problem, schedule: Schedule, replayed: Replay) -> dict[str, float]:
     """The parts of the objective over the whole horizon."""
     stays, terms, hours = problem.stays, problem.terms, problem.horizon.step_hours
-    grid_kw, short_kwh = replayed.grid_kw, replayed.shortfall_kwh
-    short_per_kwh, short_per_kwh2 = problem.shortfall_prices()
+    grid_kw, (stay, step) = replayed.grid_kw, slots(stays)
     charged_kwh = np.maximum(schedule.power_kw, 0) * hours
     discharged_kwh = np.maximum(-schedule.power_kw, 0) * hours
     below_reserve_kwh = 0 if terms.reserve_kwh is None else np.maximum(terms.reserve_kwh - replayed.energy_kwh, 0).sum()
     parts = {
         "bills": bills(problem, grid_kw).sum(),
-        "shortfall": short_per_kwh @ short_kwh + short_per_kwh2 @ short_kwh**2,
-        "wear": (stays.wear_per_kwh[stays.slot_stay] * discharged_kwh).sum(),
+        "shortfall": shortfall_costs(problem, replayed.shortfall_kwh).sum(),
+        "wear": (stays.wear_per_kwh[stay] * discharged_kwh).sum(),
         "fuel": fuel_costs(problem, schedule).sum(),
         "lateness": stays.lateness_per_hour @ late_hours(problem, replayed) if stays.lateness_per_hour.any() else 0,
         "overload": terms.overload_per_kwh * overload_kw(problem, grid_kw).sum() * hours,
         "export": terms.export_penalty_per_kwh * np.maximum(-grid_kw, 0).sum() * hours,
-        "delay": terms.delay_per_kwh_hour * (charged_kwh * stays.slot_step).sum() * hours,
+        "delay": terms.delay_per_kwh_hour * (charged_kwh * step).sum() * hours,
         "reserve": terms.reserve_per_kwh_hour * below_reserve_kwh * hours,
         "fleet": sum(_power_cost(cost, grid_kw.sum(axis=0)) for cost in terms.fleet_power) * hours,
         "peaks": sum(_peak_cost(cost, grid_kw) for cost in terms.peaks),

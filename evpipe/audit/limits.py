@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from evpipe.audit.replay import Replay
+from evpipe.audit.restated import grid_limits_kw, idle_range_kw, slots, sum_by_site
+from evpipe.audit.tolerances import TOLERANCE
 from evpipe.problem import Bools, Floats, Generators, Problem, Schedule
-
-TOLERANCE = 1e-4
-"""In kW or kWh: far above a solver's round-off, far below what a charger can set."""
+from evpipe.problem.stays import STORAGE
 
 
 def violations(problem: Problem, schedule: Schedule, replayed: Replay) -> list[str]:
     """One sentence for each limit that is broken, with the first place where it happens."""
-    stays, found = problem.stays, []
+    (stay, slot_step), found = slots(problem.stays), []
 
     def describe(who: str, what: str, step: int, broken: Bools) -> str:
         return f"{who} {what} at {problem.horizon.instant(step):%Y-%m-%d %H:%M} UTC (steps affected: {broken.sum()})"
@@ -21,7 +21,7 @@ def violations(problem: Problem, schedule: Schedule, replayed: Replay) -> list[s
     for what, broken in _vehicle_limits(problem, schedule, replayed):
         if broken.any():
             slot = broken.argmax()
-            found.append(describe(repr(stays.vehicle_id[stays.slot_stay[slot]]), what, stays.slot_step[slot], broken))
+            found.append(describe(repr(problem.stays.vehicle_id[stay[slot]]), what, slot_step[slot], broken))
     for what, broken in _site_limits(problem, schedule, replayed):
         if broken.any():
             site, step = np.argwhere(broken)[0]
@@ -30,16 +30,21 @@ def violations(problem: Problem, schedule: Schedule, replayed: Replay) -> list[s
         if broken.any():
             row, step = np.argwhere(broken)[0]
             found.append(describe(f"generator {problem.generators.generator_id[row]!r}", what, step, broken))
-    lowest_kw, highest_kw = problem.fleet_range_kw()
-    fleet_kw = replayed.grid_kw.sum(axis=0)
-    broken = (fleet_kw < lowest_kw - TOLERANCE) | (fleet_kw > highest_kw + TOLERANCE)
-    if broken.any():
+    if (broken := _beyond_fleet_limit(problem, replayed.grid_kw.sum(axis=0))).any():
         found.append(describe("the fleet", "exceeds its power limit", int(broken.argmax()), broken))
     return found
 
 
+def _beyond_fleet_limit(problem: Problem, fleet_kw: Floats) -> Bools:
+    """For each step. The limit gives way where idle sites, curtailing within their own limits, cannot keep it."""
+    lowest_kw, highest_kw = problem.terms.fleet_limit_kw or (-np.inf, np.inf)
+    least_idle_kw, most_idle_kw = np.clip(idle_range_kw(problem.sites), *grid_limits_kw(problem.sites)).sum(axis=1)
+    too_low = fleet_kw < np.minimum(lowest_kw, most_idle_kw) - TOLERANCE
+    return too_low | (fleet_kw > np.maximum(highest_kw, least_idle_kw) + TOLERANCE)
+
+
 def _vehicle_limits(problem: Problem, schedule: Schedule, replayed: Replay) -> Iterator[tuple[str, Bools]]:
-    stays, stay = problem.stays, problem.stays.slot_stay
+    stays, stay = problem.stays, slots(problem.stays)[0]
     power_kw, energy_kwh = schedule.power_kw, replayed.energy_kwh
     charging, discharging = power_kw > TOLERANCE, power_kw < -TOLERANCE
     yield "charges above its highest power", power_kw > stays.charge_kw[stay] + TOLERANCE
@@ -54,17 +59,16 @@ def _vehicle_limits(problem: Problem, schedule: Schedule, replayed: Replay) -> I
 
 
 def _site_limits(problem: Problem, schedule: Schedule, replayed: Replay) -> Iterator[tuple[str, Bools]]:
-    sites = problem.sites
-    lowest_kw, highest_kw = sites.grid_range_kw()
+    sites, curtailed_kw = problem.sites, schedule.curtailed_kw
+    (lowest_kw, highest_kw), (net_load_kw, all_curtailed_kw) = grid_limits_kw(sites), idle_range_kw(sites)
     yield "draws more than its import limit", replayed.grid_kw > highest_kw + TOLERANCE
     yield "feeds in more than its export limit", replayed.grid_kw < lowest_kw - TOLERANCE
-    curtailed_kw = schedule.curtailed_kw
-    yield "curtails PV that it cannot", (curtailed_kw < -TOLERANCE) | (curtailed_kw > sites.curtailable_kw + TOLERANCE)
-    in_use = problem.vehicle_sums(np.abs(schedule.power_kw) > TOLERANCE)
-    yield "uses more sockets than it has", in_use > sites.sockets
-    if np.isfinite(sites.station_limit_kw).any():
-        station_kw = np.abs(problem.vehicle_sums(schedule.power_kw))
-        yield "exceeds the limit of its charging station", station_kw > sites.station_limit_kw + TOLERANCE
+    spare_kw = all_curtailed_kw - net_load_kw - curtailed_kw
+    yield "curtails PV that it cannot", np.minimum(curtailed_kw, spare_kw) < -TOLERANCE
+    vehicle_kw = schedule.power_kw * (problem.stays.purpose != STORAGE)[slots(problem.stays)[0]]
+    yield "uses more sockets than it has", sum_by_site(problem, np.abs(vehicle_kw) > TOLERANCE) > sites.sockets
+    station_kw = np.abs(sum_by_site(problem, vehicle_kw))
+    yield "exceeds the limit of its charging station", station_kw > sites.station_limit_kw + TOLERANCE
 
 
 def generator_limits(generators: Generators, generated_kw: Floats) -> Iterator[tuple[str, Bools]]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evpipe.audit.limits import TOLERANCE
+from evpipe.audit.tolerances import TOLERANCE
 from evpipe.problem import Bools, Ints, Problem, Schedule
 
 

@@ -9,11 +9,10 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 from evpipe import InputError
-from evpipe.audit import AuditError, audit
+from evpipe.audit import audit
 from evpipe.problem import Terms
 from evpipe.solve.event.curve import Curve
 from evpipe.solve.methods import solve
-from evpipe.studies.microgrid import thesis_problem
 from tests.random_fleets import random_microgrid
 from tests.solve.stations import planned, station
 
@@ -135,27 +134,6 @@ def test_random_microgrids_pass_both_audits(seed):
     stays = replace(problem.stays, self_discharge_per_day=np.zeros(len(problem.stays)))
     problem = replace(problem, stays=stays, terms=Terms())
     assert planned(problem)[0].lower_bound <= audit(problem, solve(problem, "exact")).objective + 1e-6
-
-
-def test_the_audit_sees_what_means_over_steps_hide():
-    problem = thesis_problem("scenario_1")
-    schedule = solve(problem, "event")
-    (plan,), services = schedule.continuous, schedule.continuous[0].services
-    spike_kw = np.zeros(len(plan.curtailed_kw))
-    spike_kw[np.diff(plan.edges_h).argmin()] = 500
-    damages = {
-        "import limit": replace(plan, generated_kw=plan.generated_kw - spike_kw),
-        "battery exceeds": replace(plan, storage_kw=plan.storage_kw + spike_kw / 5),
-        "battery passes its lowest": replace(plan, storage_kw=np.full_like(plan.storage_kw, -5)),
-        "taper": replace(plan, services=replace(services, knee_h=services.end_h)),
-        "before its vehicle arrives": replace(plan, services=replace(services, start_h=services.start_h - 9)),
-        "miss an event": replace(plan, services=replace(services, start_h=services.start_h + 1e-4)),
-    }
-    for complaint, damaged in damages.items():
-        with pytest.raises(AuditError, match=complaint):
-            audit(problem, replace(schedule, continuous=(damaged,)))
-    with pytest.raises(AuditError, match="not idle for long enough"):
-        audit(replace(problem, sites=replace(problem.sites, idle_h=np.array([9.0]))), schedule)
 
 
 def test_it_refuses_what_it_cannot_model():

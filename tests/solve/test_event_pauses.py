@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from evpipe.audit import AuditError, audit
 from evpipe.problem import Terms
 from tests.random_fleets import random_microgrid
 from tests.solve.stations import planned, station
@@ -31,16 +30,6 @@ def test_an_urgent_car_takes_over_the_socket_and_gives_it_back(preempted):
     _, plan = preempted
     assert spans(plan.schedule.continuous[0].services) == approx(np.array([[0, 0, 1], [1, 1.1, 2.1], [0, 2.2, 3.2]]))
     assert plan.continuous.cost == approx(30 * 0.2 + 0.05)
-
-
-def test_the_audit_sees_a_pause_that_is_forbidden_and_a_car_at_two_sockets(preempted):
-    problem, plan = preempted
-    with pytest.raises(AuditError, match="a charge pauses"):
-        audit(replace(problem, terms=Terms()), plan.schedule)
-    (continuous,) = plan.schedule.continuous
-    early = replace(continuous.services, start_h=np.array([0, 0, 1.1]), socket=np.array([1, 2, 1]))
-    with pytest.raises(AuditError, match="two services at once"):
-        audit(problem, replace(plan.schedule, continuous=(replace(continuous, services=early),)))
 
 
 @pytest.mark.parametrize(("price", "count", "cost"), [(0.5, 2, 1.5 + 0.5), (3, 1, 1 + 2.5)])

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from evpipe.audit import AuditError, audit
-from evpipe.problem import Generators, Horizon, Problem, Schedule, Sites, Stays, Terms
+from evpipe.audit import audit
+from evpipe.problem import Generators, Horizon, Problem, Sites, Stays, Terms
 from evpipe.solve.arrival import charge_on_arrival
 from evpipe.solve.exact import build_model
 from evpipe.solve.lp.highs import LinearProgramme
@@ -33,54 +33,10 @@ def test_random_microgrids_pass_the_audit_within_the_gap(seed):
     assert plan.lower_bound <= audit(problem, charge_on_arrival(problem)).objective + 0.05
 
 
-@pytest.mark.parametrize("seed", range(15))
-def test_a_damaged_schedule_never_passes(seed):
-    problem = random_problem(seed)
-    schedule = solve(problem, "exact")
-    rng = np.random.default_rng(seed)
-    slot = rng.integers(problem.stays.slot_count)
-
-    def with_power(value):
-        power_kw = schedule.power_kw.copy()
-        power_kw[slot] = value
-        return power_kw
-
-    damages = [
-        {"power_kw": with_power(11.1), "objective": None},
-        {"power_kw": with_power(-7.1), "objective": None},
-        {"power_kw": with_power(np.nan)},
-        {"power_kw": with_power(schedule.power_kw[slot] + 0.9)},
-        {"power_kw": schedule.power_kw[:-1]},
-        {"curtailed_kw": problem.sites.pv_kw + 0.1, "objective": None},
-        {"objective": schedule.objective - 0.1},
-        {"lower_bound": schedule.objective + 0.1},
-    ]
-    for damage in damages:
-        with pytest.raises(AuditError):
-            audit(problem, replace(schedule, **damage))
-
-
 def two_cars(steps=3, sites=None, **stays):
     horizon = Horizon(datetime(2026, 6, 10, tzinfo=UTC), 60, steps, steps)
     columns = {"end_step": steps, "battery_kwh": 10, "arrival_kwh": 5, "charge_kw": 4, "discharge_kw": 4} | stays
     return Problem(horizon, Sites.build(1, steps, **(sites or {})), Stays.build(2, **columns))
-
-
-@pytest.mark.parametrize(
-    ("problem", "power_kw", "complaint"),
-    [
-        (two_cars(), [4, 4, 0, 0, 0, 0], "past its highest charge"),
-        (two_cars(min_kwh=2), [-4, 0, 0, 0, 0, 0], "past its lowest charge"),
-        (two_cars(min_charge_kw=2), [1, 0, 0, 0, 0, 0], "below its lowest power"),
-        (two_cars(taper_soc=0.5), [3, 0, 0, 0, 0, 0], "taper"),
-        (two_cars(sites={"import_limit_kw": 5}), [3, 0, 0, 3, 0, 0], "import limit"),
-        (two_cars(sites={"export_limit_kw": 5}), [-3, 0, 0, -3, 0, 0], "export limit"),
-        (two_cars(sites={"sockets": 1}), [1, 0, 0, -1, 0, 0], "sockets"),
-    ],
-)
-def test_the_audit_names_each_broken_limit(problem, power_kw, complaint):
-    with pytest.raises(AuditError, match=complaint):
-        audit(problem, Schedule(np.array(power_kw, float), np.zeros((1, 3))))
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -1,12 +1,13 @@
 """Audits appointments. It shares no code with the methods, and reads none of their offers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from evpipe.audit import AuditError, audit
-from evpipe.audit.limits import TOLERANCE
+from evpipe.audit.restated import grid_limits_kw, idle_range_kw, slots, sum_by_site
+from evpipe.audit.tolerances import TOLERANCE
 from evpipe.features.balancing.community import DRIVING_KM_PER_HOUR, Appointments, Community
 from evpipe.problem import Bools, Floats, Ints, Problem, Schedule
 from evpipe.problem.arrays import take_rows
@@ -31,19 +32,19 @@ def audit_appointments(community: Community, booked: Appointments) -> Checked:
     problem, visit, last = _with_visits(community, booked, distance_km * community.drivers.kwh_per_km[booked.stay])
     power_kw = np.zeros(len(problem.stays))
     power_kw[visit] = booked.energy_kwh
-    replayed = audit(problem, _schedule(problem, power_kw[problem.stays.slot_stay])).replay
-    idle = audit(community.problem, _schedule(community.problem, np.zeros(community.problem.stays.slot_count))).replay
+    replayed = audit(problem, _schedule(problem, power_kw)).replay
+    idle = audit(community.problem, _schedule(community.problem, np.zeros(len(last)))).replay
     lacking_kwh = replayed.shortfall_kwh[last]
     is_worse = lacking_kwh > idle.shortfall_kwh + TOLERANCE
-    _refuse(community, np.arange(len(last)), iter([("leaves with less than it needs because of the plan", is_worse)]))
+    _refuse(community, np.arange(len(last)), [("leaves with less than it needs because of the plan", is_worse)])
     is_stranded = (replayed.arrival_kwh[visit] < -TOLERANCE) | (replayed.arrival_kwh[visit + 1] < -TOLERANCE)
-    _refuse(community, booked.stay, iter([("runs empty on the way", is_stranded)]))
+    _refuse(community, booked.stay, [("runs empty on the way", is_stranded)])
     battery_kwh = problem.stays.battery_kwh[visit]
     soc_before, soc_after = replayed.arrival_kwh[visit] / battery_kwh, replayed.departure_kwh[visit] / battery_kwh
     return Checked(soc_before, soc_after, replayed.departure_kwh[last], lacking_kwh)
 
 
-def _refuse(community: Community, stay: Ints, rules: Iterator[tuple[str, Bools]]) -> None:
+def _refuse(community: Community, stay: Ints, rules: Iterable[tuple[str, Bools]]) -> None:
     names = community.problem.stays.vehicle_id[stay]
     if found := [
         f"{names[broken.argmax()]!r} {what} (cases: {broken.sum()})" for what, broken in rules if broken.any()
@@ -52,18 +53,23 @@ def _refuse(community: Community, stay: Ints, rules: Iterator[tuple[str, Bools]]
 
 
 def _broken_rules(community: Community, booked: Appointments, distance_km: Floats) -> Iterator[tuple[str, Bools]]:
-    rules, sites, need_kwh = community.rules, community.problem.sites, community.need_kwh[booked.hour]
+    rules, sites, clock = community.rules, community.problem.sites, community.clock_hour[booked.hour]
+    per_hour = 60 // community.problem.horizon.step_minutes
+    steps = booked.hour[:, None] * per_hour + np.arange(per_hour)
+    surplus_kwh = community.margin_kwh[booked.hour] - idle_range_kw(sites)[0].sum(axis=0)[steps].mean(axis=1)
     car, driver = take_rows(community.problem.stays, booked.stay), take_rows(community.drivers, booked.stay)
-    chain, charges, kwh = community.problem.stays.chain[booked.stay], booked.energy_kwh > 0, np.abs(booked.energy_kwh)
+    charges, kwh = booked.energy_kwh > 0, np.abs(booked.energy_kwh)
     yield "has an energy that is too small, or not a number", ~(kwh >= rules.min_energy_kwh - TOLERANCE)
-    yield "is called twice for one service", _alike(chain, charges) > 1
     yield (
-        "finds no free plug",
-        _alike(booked.station, booked.hour) > community.by_hour(sites.sockets).min(axis=2)[booked.station, booked.hour],
+        "is called twice for one service",
+        _alike(np.cumsum(~community.problem.stays.follows)[booked.stay], charges) > 1,
     )
-    yield "works against the balance, or outside the service", booked.energy_kwh * need_kwh <= 0
-    response_kwh = booked.response_kwh(community.hours)[booked.hour]
-    yield "helps to overshoot the balance", np.abs(response_kwh) > np.abs(need_kwh) + TOLERANCE
+    plugs = sites.sockets[booked.station[:, None], steps].min(axis=1)
+    yield "finds no free plug", _alike(booked.station, booked.hour) > plugs
+    is_offered = np.where(charges, rules.service != "congestion", rules.service != "renewable")
+    is_offered &= (rules.from_hour <= clock) & (clock < rules.to_hour)
+    yield "works against the balance, or outside the service", ~is_offered | (booked.energy_kwh * surplus_kwh <= 0)
+    yield "helps to overshoot the balance", np.bincount(booked.hour, kwh)[booked.hour] > abs(surplus_kwh) + TOLERANCE
     power_kw = np.minimum(np.where(charges, car.charge_kw, car.discharge_kw), rules.plug_kw or np.inf)
     yield "needs more than its hour", kwh > power_kw * (60 - rules.allowance_minutes) / 60 + TOLERANCE
     yield "discharges a battery with too few cycles left", ~charges & (driver.remaining_cycles < rules.min_cycles)
@@ -75,7 +81,6 @@ def _broken_rules(community: Community, booked: Appointments, distance_km: Float
     yield "is called while it is booked or away", is_away
     first = np.where(charges, driver.charge_from_hour, driver.discharge_from_hour)
     length = (np.nan_to_num(np.where(charges, driver.charge_to_hour, driver.discharge_to_hour) - first, nan=1) - 1) % 24
-    clock = community.clock_hour[booked.hour]
     delay_h = clock - (first + length) % 24
     # In a window over midnight, an hour may instead be early for the evening part.
     is_late = ((clock - first) % 24 > length) & ~((first + length >= 24) & (first - clock <= delay_h))
@@ -118,7 +123,7 @@ def _with_visits(community: Community, booked: Appointments, one_way_kwh: Floats
     visit[order] = booked.stay[order] + 2 * np.arange(len(booked)) + 1
     for before, hour in ((visit - 1, booked.hour), (visit, booked.hour + 1)):
         split.departure_h[before] = split.arrival_h[before + 1] = hour
-        split.end_step[before] = split.first_step[before + 1] = hour * community.steps_per_hour
+        split.end_step[before] = split.first_step[before + 1] = hour * 60 // community.problem.horizon.step_minutes
         split.follows[before + 1] = True
         # No requirement, not even zero: the replay would make up for it.
         split.required_kwh[before], split.trip_kwh[before] = -split.battery_kwh[before], one_way_kwh
@@ -126,8 +131,8 @@ def _with_visits(community: Community, booked: Appointments, one_way_kwh: Floats
     return replace(community.problem, stays=split), visit, last
 
 
-def _schedule(problem: Problem, power_kw: Floats) -> Schedule:
-    """With the least curtailment that keeps the export limits."""
-    sites = problem.sites
-    excess_kw = sites.grid_range_kw()[0] - sites.own_kw - np.maximum(problem.site_sums(power_kw), 0)
-    return Schedule(power_kw, np.clip(excess_kw, 0, sites.curtailable_kw))
+def _schedule(problem: Problem, stay_kw: Floats) -> Schedule:
+    """A constant power in each stay, with the least curtailment that keeps the export limits."""
+    power_kw, (net_load_kw, all_curtailed_kw) = stay_kw[slots(problem.stays)[0]], idle_range_kw(problem.sites)
+    excess_kw = grid_limits_kw(problem.sites)[0] - net_load_kw - np.maximum(sum_by_site(problem, power_kw), 0)
+    return Schedule(power_kw, np.clip(excess_kw, 0, all_curtailed_kw - net_load_kw))

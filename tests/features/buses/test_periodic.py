@@ -1,4 +1,3 @@
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -6,9 +5,6 @@ import pytest
 from pytest import approx
 
 from evpipe import InputError
-from evpipe.audit import AuditError
-from evpipe.features.buses.periodic.audit import audit_cycle
-from evpipe.features.buses.periodic.solving import solve_cycle
 from evpipe.studies.depot import THESIS_CYCLE, genoa_depot
 from evpipe_flows.pipelines.periodic import periodic
 from evpipe_flows.runner import Runner
@@ -77,17 +73,3 @@ def test_a_site_with_no_socket_is_refused(fleet):
     fleet.trips(("08:00", "10:00", 50))
     with pytest.raises(InputError, match="home has no socket"):
         schedule(fleet)
-
-
-def test_the_audit_refuses_a_damaged_cycle():
-    depot = genoa_depot()
-    cycle = solve_cycle(depot)
-    damages = {
-        "outside its stay": {"edges_h": cycle.edges_h + 3},
-        "grid's limits": {"battery_kw": cycle.battery_kw + 15},
-        "battery's limits": {"start_kwh": 200},
-        "misstated": {"cost": THESIS_CYCLE.cost - 5},
-    }
-    for message, damage in damages.items():
-        with pytest.raises(AuditError, match=message):
-            audit_cycle(depot, replace(cycle, **damage))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from evpipe.audit import AuditError
+from evpipe.audit.tolerances import CYCLE_TOLERANCE
 from evpipe.features.buses.periodic.depot import PERIOD_H, Cycle, Depot
 from evpipe.problem import Floats
 
-TOLERANCE = 1e-3
 SAMPLES = 20_000
 
 
@@ -55,6 +55,6 @@ def audit_cycle(depot: Depot, cycle: Cycle) -> AuditedCycle:
         + abs(replayed.battery_kwh[-1] - cycle.start_kwh),
         "its cost or bound is misstated": max(abs(cost - cycle.cost), cycle.lower_bound - cost) / slack,
     }
-    if found := [what for what, by in excess.items() if not np.all(by <= TOLERANCE)]:
+    if found := [what for what, by in excess.items() if not np.all(by <= CYCLE_TOLERANCE)]:
         raise AuditError("the cycle failed its audit and was not published: " + "; ".join(found))
     return replayed

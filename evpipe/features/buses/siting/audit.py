@@ -6,10 +6,9 @@ import numpy as np
 from scipy.integrate import quad
 
 from evpipe.audit import AuditError
+from evpipe.audit.tolerances import DESIGN_TOLERANCE as TOLERANCE
 from evpipe.features.buses.siting.network import Design, Network
 from evpipe.problem import Floats
-
-TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)

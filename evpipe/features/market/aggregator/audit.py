@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from evpipe.errors import EvpipeError
+from evpipe.audit import AuditError
+from evpipe.audit.tolerances import SIMULATION_TOLERANCE as TOLERANCE
 from evpipe.features.market.aggregator.charges import Charges
 from evpipe.features.market.aggregator.usage import Stops, UsageModel
 from evpipe.problem import Floats
-
-TOLERANCE = 1e-6
 
 
 def audit_charges(model: UsageModel, stops: Stops, charges: Charges, metered_kw: Floats) -> None:
@@ -33,13 +32,13 @@ def audit_charges(model: UsageModel, stops: Stops, charges: Charges, metered_kw:
         elif steps and room_kwh > step_kwh + TOLERANCE and start + steps < departure:
             broken = "its charge is interrupted before it is full or leaves"
         if broken:
-            raise EvpipeError(f"the simulated schedule fails its audit at car {number}, step {arrival}: {broken}")
+            raise AuditError(f"the simulated schedule fails its audit at car {number}, step {arrival}: {broken}")
         stored_kwh[number], free_from[number] = car.battery_kwh - room_kwh, departure
         for step in range(start, min(start + steps, horizon)):
             power_kw[step] += car.charge_kw
     if len(wrong := np.flatnonzero(~np.isclose(power_kw, metered_kw, rtol=0, atol=TOLERANCE))):
         step = wrong[0]
-        raise EvpipeError(
+        raise AuditError(
             f"the simulated schedule fails its audit at step {step}: "
             f"charges at full power draw {power_kw[step]:g} kW, but {metered_kw[step]:g} kW is settled"
         )

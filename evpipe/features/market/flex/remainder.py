@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from evpipe.audit import Audited
-from evpipe.audit.limits import TOLERANCE
+from evpipe.audit.tolerances import TOLERANCE
 from evpipe.problem import Floats, PeakCost, PowerCost, Problem
 from evpipe.problem.arrays import concatenated_ranges, take_rows
 

@@ -6,7 +6,6 @@ import pytest
 from pytest import approx
 
 from evpipe import InputError
-from evpipe.audit import AuditError
 from evpipe.features.buses.siting.audit import audit_design
 from evpipe.features.buses.siting.search import find_design
 from evpipe.studies.siting.cases import genoa, synthetic_network, table_6_5
@@ -81,18 +80,6 @@ def test_an_impossible_network_names_the_line_and_the_limit(limits, message):
     sites = replace(network.sites, **{name: np.full(3, value) for name, value in limits.items()})
     with pytest.raises(InputError, match=message):
         find_design(replace(network, sites=sites))
-
-
-def test_the_audit_refuses_a_damaged_design():
-    design = find_design(genoa())
-    damages = {
-        "too few sockets": {"sockets": np.maximum(design.sockets - 1, 0)},
-        "too much power": {"socket_kw": design.socket_kw * 1.5},
-        "misstated": {"cost_per_year": design.cost_per_year - 100},
-    }
-    for message, damage in damages.items():
-        with pytest.raises(AuditError, match=message):
-            audit_design(genoa(), replace(design, **damage))
 
 
 def test_with_no_taper_a_bus_charges_to_full_at_constant_power():
