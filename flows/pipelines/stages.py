@@ -14,12 +14,14 @@ from evpipe.derive.steps import (
     problem,
     reserve,
     series,
+    sessions,
     starts,
     stays,
     tariffs,
     trips,
     vehicles,
 )
+from evpipe.derive.timeline.charge import find_earlier_runs
 from evpipe.features.balancing import loading as balancing
 from evpipe.features.balancing import report as balancing_report
 from evpipe.features.buses import loading as buses
@@ -33,7 +35,7 @@ from evpipe.features.market.aggregator import report as aggregator_report
 from evpipe.features.market.flex import files as flex_files
 from evpipe.features.market.flex import report as flex_report
 from evpipe.publish.outputs import devices as device_tables
-from evpipe.publish.outputs import end_states, events, kpis, notices, objective_parts, schedule_files, tables
+from evpipe.publish.outputs import events, kpis, notices, objective_parts, schedule_files, states, tables
 from evpipe.publish.outputs import forecasts as forecast_tables
 from evpipe.publish.outputs import ocpp as profiles
 from evpipe.publish.writing import Output
@@ -41,7 +43,7 @@ from evpipe.report.sections import data_quality, microgrid, overview, power, sit
 from evpipe.report.sections import forecasts as forecasts_report
 from evpipe.report.sections import vehicles as vehicles_report
 
-DEMAND: list[Step] = [vehicles.run, trips.run, buses.run, starts.run, stays.run]
+DEMAND: list[Step] = [find_earlier_runs, vehicles.run, trips.run, sessions.run, buses.run, starts.run, stays.run]
 """Who is plugged in when, with what charge, and what they need."""
 SERIES: list[Step] = [series.run, tariffs.run, forecasts.run, lookahead.run]
 """Prices, load, PV and wind for each step."""
@@ -51,19 +53,21 @@ MODEL: list[Step] = [problem.run, devices.run, due_times.run, ocpp.run, objectiv
 DAY_AHEAD_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, *MODEL, reserve.run]
 REPLAN_STEPS: list[Step] = [*DEMAND, *SERIES, *MODEL, replanning.keep_planned_reserve]
 BALANCE_STEPS: list[Step] = [
+    find_earlier_runs,
     vehicles.run,
     balancing.place_private_cars,
     trips.run,
+    sessions.run,
     buses.run,
-    partial(starts.run, flow="balance"),
-    partial(stays.run, charges_later=False),
+    starts.run,
+    partial(stays.run, refills=False),
     balancing.name_the_community,
     *SERIES,
     balancing.drop_prices,
     problem.run,
 ]
 
-REPLAN_OUTPUTS: list[Output] = [tables.write, device_tables.write, end_states.write, kpis.write, notices.write]
+REPLAN_OUTPUTS: list[Output] = [tables.write, device_tables.write, states.write, kpis.write, notices.write]
 DAY_AHEAD_OUTPUTS: list[Output] = [
     *REPLAN_OUTPUTS,
     objective_parts.write,

@@ -24,7 +24,7 @@ WHERE least(start, drive_start) <= coalesce(back, $end) + INTERVAL 1 DAY
 CREATE OR REPLACE TEMP TABLE day_open_drives AS
 WITH drives AS (
     SELECT vehicle_id, drive_start, drive_end, "end",
-           drive_end IS NULL AND drive_start = max(drive_start) OVER (PARTITION BY vehicle_id) AND "end" > $earliest
+           drive_end IS NULL AND drive_start = max(drive_start) OVER (PARTITION BY vehicle_id) AND "end" > $day_start - INTERVAL 25 HOUR
                AND NOT coalesce(regexp_matches(lower(status), $finished_statuses), false) AS is_open
     FROM day_bookings WHERE drive_start <= $known_until::TIMESTAMPTZ
 )

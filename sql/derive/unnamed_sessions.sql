@@ -1,4 +1,4 @@
--- A session with no name is called after its arrival and site. `twin` tells apart those that share both. What has been
+-- A session with no name is called after its arrival and site. Its number, `twin`, tells apart those that share both. What has been
 -- charged is known by name, so each keeps the number that it was last published with.
 CREATE OR REPLACE TEMP TABLE day_twins AS
 WITH nameless AS (

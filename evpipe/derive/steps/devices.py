@@ -25,9 +25,11 @@ def run(day: Derivation) -> None:
 
 
 def _tell_unknown_starts(day: Derivation) -> None:
-    query = """SELECT vehicle_id, known_soc, planned_soc, (planned_until - INTERVAL 1 MINUTE)::DATE
-               FROM day_batteries WHERE source = 'batteries' ORDER BY 1"""
-    for battery_id, soc, planned_soc, planned_day in day.db.execute(query).fetchall():
+    query = """SELECT vehicle_id, arrival_kwh / battery_kwh, planned_soc, planned_day FROM day_batteries LEFT JOIN (
+                   SELECT device_id AS vehicle_id, arg_max(soc, start) AS planned_soc, max(day) AS planned_day
+                   FROM current_device_power WHERE kind = 'battery' AND day < ? GROUP BY 1
+               ) USING (vehicle_id) WHERE source = 'default' ORDER BY 1"""
+    for battery_id, soc, planned_soc, planned_day in day.db.execute(query, [day.day]).fetchall():
         message = f"no plan leads up to this one, so battery {battery_id} starts at its soc_start"
         if planned_soc is None or abs(soc - planned_soc) < 0.01:
             day.inform("starting charge", message, battery_id)

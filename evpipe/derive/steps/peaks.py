@@ -5,33 +5,29 @@ from datetime import timedelta
 import numpy as np
 
 from evpipe.derive.derivation import Derivation
+from evpipe.derive.timeline.grid import find_peaks
 from evpipe.errors import InputError
 from evpipe.problem import PeakCost
-from evpipe.problem.horizon import local_midnight
 from evpipe.settings.sections.objective import PeakShaving
 from evpipe.settings.sections.tariffs import Tariff
 from evpipe.store.connection import scalar
 
 
 def run(day: Derivation) -> None:
-    peaks: list[PeakCost] = []
-    if any(tariff.demand_charge_per_kw for tariff in day.settings.named(Tariff).values()):
-        peaks += _demand_charges(day)
     shaving = day.settings.get(PeakShaving)
+    has_charges = any(tariff.demand_charge_per_kw for tariff in day.settings.named(Tariff).values())
+    if not (has_charges or shaving.reward_per_kw or shaving.penalty_per_kw):
+        return
+    find_peaks(day)
+    peaks = _demand_charges(day)
     if shaving.reward_per_kw or shaving.penalty_per_kw:
         peaks.append(_bonus_malus(day, shaving))
     day.set_terms(peaks=(*day.problem.terms.peaks, *peaks))
 
 
 def _demand_charges(day: Derivation) -> list[PeakCost]:
-    horizon, zone = day.horizon, day.workspace.zone
-    this_month = day.day.replace(day=1)
-    next_month = (this_month + timedelta(days=31)).replace(day=1)
-    month_steps = (local_midnight(next_month, zone) - horizon.start) / timedelta(minutes=horizon.step_minutes)
-    in_month = np.arange(horizon.steps) < month_steps
-    day.run_sql(
-        "derive/site_peaks", month=local_midnight(this_month, zone), next_month=local_midnight(next_month, zone)
-    )
+    horizon, next_month = day.horizon, scalar(day.db, "SELECT min(next_month) FROM day_site_peaks")
+    in_month = np.arange(horizon.steps) < (next_month - horizon.start) / timedelta(minutes=horizon.step_minutes)
     rows = day.db.execute("SELECT site, tariff, reached_kw, next_month_kw FROM day_site_peaks ORDER BY site").fetchall()
     return [
         PeakCost(site, np.where(steps, 0, -np.inf), level_kw, level_kw, price)
@@ -49,7 +45,6 @@ def _bonus_malus(day: Derivation, shaving: PeakShaving) -> PeakCost:
     if np.isnan(load_kw).any():
         remedy = "add it to inputs/grid_load.csv, or remove [peak_shaving]"
         raise InputError(f"there is no grid_load for {day.describe_steps(np.isnan(load_kw))}", remedy=remedy)
-    day.run_sql("derive/grid_peak", month=local_midnight(day.day.replace(day=1), day.workspace.zone))
-    reached_kw = scalar(day.db, "SELECT coalesce(reached_kw, 0) FROM day_grid_peak")
+    reached_kw = scalar(day.db, "SELECT reached_kw FROM day_grid_peak")
     penalty = shaving.reward_per_kw if shaving.penalty_per_kw is None else shaving.penalty_per_kw
     return PeakCost.bonus_malus(load_kw, horizon.steps, reached_kw, shaving.reward_per_kw, penalty)

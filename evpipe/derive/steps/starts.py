@@ -1,18 +1,14 @@
-"""Makes day_starts: each battery's charge at the start of the horizon."""
-
-from datetime import timedelta
+"""Asks the timeline for each battery's charge at the start of the horizon, and says where it came from."""
 
 from evpipe.derive.derivation import Derivation
-from evpipe.settings.sections.demand import Trips
+from evpipe.derive.timeline.charge import find_charges
 
 
-def run(day: Derivation, flow: str = "day-ahead") -> None:
-    oldest = timedelta(hours=day.settings.get(Trips).telemetry_max_age_hours)
-    day.run_sql("derive/carried_out", flow=flow)
-    day.run_sql("derive/starts", earliest=day.day_start - oldest, flow=flow)
-    counts = day.db.execute("SELECT source, count(*) FROM day_starts GROUP BY 1 ORDER BY 1").fetchall()
-    if counts:
+def run(day: Derivation) -> None:
+    find_charges(day)
+    query = "SELECT source, count(*) FROM day_starts WHERE kind = 'vehicle' GROUP BY 1 ORDER BY source = 'default', 1"
+    if counts := day.db.execute(query).fetchall():
         plan = "the plan in force" if day.known_until else "the previous day's plan"
-        names = {"telemetry": "telemetry", "plan": plan, "vehicles": "the vehicle table"}
+        names = {"telemetry": "telemetry", "plan": plan, "default": "the vehicle table"}
         sources = ", ".join(f"{count} from {names[source]}" for source, count in counts)
         day.inform("starting charge", f"starting charge: {sources}")

@@ -1,19 +1,16 @@
 """Makes day_trips from the bookings."""
 
-from datetime import timedelta
-
 from evpipe.derive.derivation import Derivation
 from evpipe.derive.distances import guess_distances
+from evpipe.derive.timeline.charge import earliest_trip
 from evpipe.settings.sections.demand import DROPPED_STATUSES, FINISHED_STATUSES, Trips
 from evpipe.store.connection import scalar
 from evpipe.text import first_few
 
-LONGEST_DAY_HOURS = 25
-
 
 def run(day: Derivation) -> None:
     trips, horizon = day.settings.get(Trips), day.horizon
-    earliest = day.day_start - timedelta(hours=max(trips.telemetry_max_age_hours, LONGEST_DAY_HOURS))
+    earliest = earliest_trip(day)
     day.run_sql(
         "derive/trips", earliest=earliest, dropped_statuses=DROPPED_STATUSES, finished_statuses=FINISHED_STATUSES
     )

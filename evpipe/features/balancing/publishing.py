@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from evpipe.features.balancing.day_end import store_end_states
 from evpipe.features.balancing.fronts import left_kwh
 from evpipe.features.balancing.results import Balanced
 from evpipe.notices import Notice
 from evpipe.problem import Floats
 from evpipe.problem.schedule import relative_gap
-from evpipe.publish.outputs.end_states import store_twins
+from evpipe.publish.outputs.states import store_states
 from evpipe.publish.plan import REPORTED_SHORTFALL_KWH
 from evpipe.publish.writing import instants, labels, store_kpis, store_notices
 from evpipe.store.connection import literal
@@ -36,8 +35,7 @@ def store_balance(run: Run, balanced: Balanced, notices: Sequence[Notice]) -> Ba
         run.figures |= {"lower_bound": bound_kwh, "gap": relative_gap(balanced.imbalance_kwh, bound_kwh)}
     record_figures(run)
     _store_appointments(run, balanced)
-    store_end_states(run, balanced)
-    store_twins(run)
+    store_states(run, balanced.community.problem, balanced.checked.lacking_kwh, balanced.checked.lacking_kwh)
     _store_hours(run, balanced)
     _store_fronts(run, balanced)
     idle_kwh = float(np.abs(balanced.community.need_kwh).sum())

@@ -53,7 +53,11 @@ def _previous_plan(day: Derivation) -> tuple[int, dict[str, int]]:
     number = f"try_cast(regexp_extract(vehicle_id, '^{NAME_PATTERN}$', 1) AS INTEGER)"
     rows = "WHERE run_id IN (SELECT run_id FROM latest_plans WHERE day = ?::DATE - 1)"
     unlisted = "AND vehicle_id NOT IN (SELECT vehicle_id FROM vehicles)"
-    fleet_size = scalar(day.db, f"SELECT max({number}) FROM result_end_states {rows} {unlisted}", [day.day])
+    fleet_size = scalar(
+        day.db,
+        f"SELECT max({number}) FROM (SELECT *, name AS vehicle_id FROM result_states) {rows} {unlisted}",
+        [day.day],
+    )
     blocks = day.db.execute(f"SELECT block_id, {number} FROM result_bus_blocks {rows}", [day.day]).fetchall()
     return fleet_size or 0, dict(blocks)
 
@@ -63,7 +67,7 @@ def _add_buses(day: Derivation, service: "BusService", outings: pd.DataFrame, fl
     from evpipe.features.buses.roster import bus_name, soc_at_end, soc_at_start
 
     bus, numbers = service.bus, pd.RangeIndex(1, fleet_size + 1)
-    start_s, end_s = day.horizon.start.timestamp(), day.horizon.end.timestamp()
+    start_s, end_s = day.day_start.timestamp(), day.horizon.end.timestamp()
     buses = pd.DataFrame(
         {
             "vehicle_id": [bus_name(number) for number in numbers],

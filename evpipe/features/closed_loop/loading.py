@@ -10,16 +10,13 @@ import pandas as pd
 
 from evpipe.derive.derivation import Derivation, Step
 from evpipe.derive.steps import reserve
+from evpipe.derive.timeline import grid
 from evpipe.errors import InputError
-from evpipe.features.closed_loop.position import position_cost, requested_kw, step_means
+from evpipe.features.closed_loop.position import position_cost, requested_kw
 from evpipe.problem import Floats, Horizon
 from evpipe.settings.sections.closed_loop import Replan
 from evpipe.store.connection import Database, arrays, first_row
 from evpipe.workspace import Workspace
-
-POSITION = """
-    SELECT start, start + to_minutes((settings ->> 'step_minutes')::INTEGER) AS "end", grid_kw AS kw
-    FROM site_power JOIN run_log USING (run_id)"""
 
 
 @dataclass(frozen=True)
@@ -54,7 +51,7 @@ def derive_rest_of_day(db: Database, workspace: Workspace, at: datetime, steps: 
         remedy = f"set step_minutes = {step_minutes}, or run `evpipe run --day {day}` again"
         raise InputError(f"the plan of {day} has steps of {step_minutes} minutes", file="evpipe.toml", remedy=remedy)
     derivation = Derivation(db, workspace, day, horizon, now=at, known_until=at).run(steps)
-    position_kw, asked_kw = step_means(derivation, POSITION), requested_kw(derivation)
+    position_kw, asked_kw = grid.position_kw(derivation), requested_kw(derivation)
     cost = position_cost(position_kw, asked_kw, workspace.settings.get(Replan))
     if cost.above_per_kwh.any() or cost.below_per_kwh.any():
         derivation.set_terms(fleet_power=(*derivation.problem.terms.fleet_power, cost))

@@ -3,11 +3,10 @@
 import numpy as np
 
 from evpipe.derive.derivation import Derivation
+from evpipe.derive.timeline.grid import step_means
 from evpipe.notices import Notice
 from evpipe.problem import Floats, PowerCost
-from evpipe.resources import sql_text
 from evpipe.settings.sections.closed_loop import Replan
-from evpipe.store.connection import arrays
 
 IMPLAUSIBLE_MULTIPLE = 10
 """Of the fleet's power. Activations beyond it are those of a whole control area."""
@@ -28,16 +27,6 @@ def method_for_position(method: str, settings: Replan, requested_kw: Floats) -> 
         message = "the event method cannot price leaving the day-ahead position, so `auto` is used"
         return "auto", [Notice("warning", "method", message)]
     return method, []
-
-
-def step_means(day: Derivation, rows: str) -> Floats:
-    """The mean over each step of the sum of rows (start, "end", kw); NaN where there is none."""
-    horizon = day.horizon
-    grid = {"start": horizon.start, "end": horizon.end, "step_seconds": horizon.step_minutes * 60}
-    found = arrays(day.db, f"WITH spans AS ({rows}) {sql_text('derive/step_means.sql')}", grid)
-    values = np.full(horizon.steps, np.nan)
-    values[found["step"]] = found["kw"]
-    return values
 
 
 def requested_kw(day: Derivation) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from evpipe.derive.derivation import Derivation
 from evpipe.derive.steps import tariffs, trips, vehicles
+from evpipe.derive.timeline.charge import find_earlier_runs
 from evpipe.features.market.aggregator.clock import STEP_HOURS, STEP_MINUTES, STEPS_PER_DAY
 from evpipe.features.market.aggregator.defaults import default_requests, default_usage
 from evpipe.features.market.aggregator.fitting import FEWEST_DAYS, FEWEST_STOPS, fit_requests, fit_usage
@@ -64,8 +65,7 @@ def _history(db: Database, workspace: Workspace, first_day: date) -> Derivation:
 
 
 def _usage(history: Derivation) -> UsageModel:
-    vehicles.run(history)
-    trips.run(history)
+    history.run([find_earlier_runs, vehicles.run, trips.run])
     db, unknown = history.db, history.settings.get(UnknownVehicle)
     history.run_sql("market/aggregator_stops", unknown_battery_kwh=unknown.battery_kwh / unknown.charge_efficiency)
     car, cars = _typical_car(history), int(scalar(db, "SELECT cars FROM day_aggregator_cars"))

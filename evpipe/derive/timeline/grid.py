@@ -1,0 +1,38 @@
+"""What the sites' meters have seen, and what was promised of them: the month's peaks, and the day-ahead position."""
+
+from datetime import timedelta
+
+import numpy as np
+
+from evpipe.derive.derivation import Derivation
+from evpipe.problem import Floats
+from evpipe.problem.horizon import local_midnight
+from evpipe.resources import sql_text
+from evpipe.store.connection import arrays
+
+POSITION = """
+    SELECT start, start + to_minutes((settings ->> 'step_minutes')::INTEGER) AS "end", grid_kw AS kw
+    FROM site_power JOIN run_log USING (run_id)"""
+
+
+def find_peaks(day: Derivation) -> None:
+    """Makes day_site_peaks and day_grid_peak."""
+    month = day.day.replace(day=1)
+    next_month = (month + timedelta(days=31)).replace(day=1)
+    zone = day.workspace.zone
+    day.run_sql("timeline/peaks", month=local_midnight(month, zone), next_month=local_midnight(next_month, zone))
+
+
+def position_kw(day: Derivation) -> Floats:
+    """The sum of the sites' grid power that the day-ahead plans have committed; NaN where none is published."""
+    return step_means(day, POSITION)
+
+
+def step_means(day: Derivation, rows: str) -> Floats:
+    """The mean over each step of the sum of rows (start, "end", kw); NaN where there is none."""
+    horizon = day.horizon
+    grid = {"start": horizon.start, "end": horizon.end, "step_seconds": horizon.step_minutes * 60}
+    found = arrays(day.db, f"WITH spans AS ({rows}) {sql_text('derive/step_means.sql')}", grid)
+    values = np.full(horizon.steps, np.nan)
+    values[found["step"]] = found["kw"]
+    return values
