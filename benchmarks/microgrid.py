@@ -25,8 +25,8 @@ from evpipe.ingest.loading import ingest
 from evpipe.ingest.schema import input_tables
 from evpipe.problem import Problem
 from evpipe.solve import exact
-from evpipe.solve.event.start import event_start
 from evpipe.solve.options import SolveOptions
+from evpipe.solve.queue_start import event_start
 from evpipe.store.runs import open_run
 from evpipe.studies.microgrid import CASES, thesis_problem
 from evpipe.workspace import Workspace

@@ -10,7 +10,7 @@ import numpy as np
 from evpipe.problem.arrays import Floats, Ints
 from evpipe.problem.stays import Stays
 
-Rows = Ints | slice
+Rows = Ints | slice | int
 ALL = slice(None)
 
 
@@ -44,14 +44,34 @@ def within_limits_kwh(held_kwh: Floats, change_kwh: Floats, min_kwh: Floats, max
     return np.clip(held_kwh + change_kwh, np.minimum(held_kwh, min_kwh), np.maximum(held_kwh, max_kwh))
 
 
-def after_trip_kwh(stays: Stays, held_kwh: Floats, rows: Rows = ALL) -> Floats:
+def after_trip_kwh(stays: Stays, held_kwh: Floats | float, rows: Rows = ALL) -> Any:
     """What a vehicle comes back with. Energy that it lacked on leaving counts as bought on the road."""
     return np.maximum(held_kwh, stays.required_kwh[rows]) - stays.trip_kwh[rows]
 
 
+def energy_range_kwh(stays: Stays) -> tuple[Floats, Floats]:
+    """Each stay's battery limits, widened to take in what it may arrive with."""
+    floor_kwh, ceiling_kwh = np.minimum(stays.min_kwh, stays.arrival_kwh), np.maximum(stays.max_kwh, stays.arrival_kwh)
+    for position in range(1, stays.position.max(initial=0) + 1):
+        rows = np.flatnonzero(stays.position == position)
+        floor_kwh[rows] = np.minimum(stays.min_kwh[rows], after_trip_kwh(stays, -np.inf, rows - 1))
+        ceiling_kwh[rows] = np.maximum(stays.max_kwh[rows], after_trip_kwh(stays, ceiling_kwh[rows - 1], rows - 1))
+    return floor_kwh, ceiling_kwh
+
+
+def taper_width_kwh(stays: Stays, rows: Rows = ALL) -> Any:
+    """The top part of the battery, across which the highest charging power falls linearly to zero."""
+    return (1 - stays.taper_soc[rows]) * stays.battery_kwh[rows]
+
+
+def tapered_share(full_kwh: Any, width_kwh: Any) -> Any:
+    """The most that a step can store, as a share of the room that it starts with. Full power stores `full_kwh`."""
+    return full_kwh / (full_kwh + width_kwh)
+
+
 def taper_kwh_per_kw(stays: Stays, rows: Rows = ALL) -> Floats:
     """k in the taper's limit, e + k · p ≤ capacity, with e at the step's end. It is 0 where there is no taper."""
-    return (1 - stays.taper_soc[rows]) * stays.battery_kwh[rows] / np.maximum(stays.charge_kw[rows], 1e-12)
+    return taper_width_kwh(stays, rows) / np.maximum(stays.charge_kw[rows], 1e-12)
 
 
 def most_charge_kw(stays: Stays, held_kwh: Floats, hours: float, rows: Rows = ALL) -> Floats:

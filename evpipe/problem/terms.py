@@ -76,16 +76,8 @@ class Terms:
     """These two price only plans in continuous time. None forbids them to pause a charge."""
 
     def in_use(self) -> set[str]:
-        """The fields that differ from their defaults. A method must refuse, or hand on, any that it does not know."""
-        return {
-            field.name
-            for field in fields(self)
-            if (
-                getattr(self, field.name) is not None
-                if field.default is None
-                else getattr(self, field.name) != field.default
-            )
-        }
+        """The fields that are not None, empty or zero. A method must refuse, or hand on, any that it does not know."""
+        return {field.name for field in fields(self) if _is_set(getattr(self, field.name), field.default)}
 
     @property
     def couples_sites(self) -> bool:
@@ -100,3 +92,8 @@ class Terms:
             if peak.site is None or new_site[peak.site] >= 0
         )
         return replace(self, peaks=peaks, reserve_kwh=None if self.reserve_kwh is None else self.reserve_kwh[slots])
+
+
+def _is_set(value: object, default: object) -> bool:
+    """Where None is the default, zero counts too: a limit of 0 kW is a limit."""
+    return value is not None and (default is None or isinstance(value, np.ndarray) or bool(value))

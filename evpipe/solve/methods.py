@@ -10,9 +10,8 @@ import evpipe.solve
 from evpipe.errors import InputError
 from evpipe.problem import Problem, Schedule
 from evpipe.solve.options import SolveOptions
-from evpipe.solve.partition import Part, split
-
-MOST_BATCHES = 64
+from evpipe.solve.partition import Part, join, split
+from evpipe.solve.queue_start import start_for_long_queues
 
 
 @dataclass(frozen=True)
@@ -43,22 +42,22 @@ def choose_method(name: str, problem: Problem) -> str:
 
 def plan_batches(problem: Problem, method: str, options: SolveOptions) -> list[Batch]:
     """Batches big enough to outweigh the cost of a task: the method's `SLOTS_PER_BATCH` or more."""
-    slots_per_batch = max(_module(method).SLOTS_PER_BATCH, problem.stays.slot_count / MOST_BATCHES)
-    return [Batch(method, part) for part in split(problem, options, slots_per_batch)]
+    return [Batch(method, part) for part in split(problem, options, _module(method).SLOTS_PER_BATCH)]
 
 
 def solve_batch(batch: Batch) -> Schedule:
-    return _module(batch.method).solve(batch.part.problem, batch.part.options)
+    return solve(batch.part.problem, batch.method, batch.part.options)
 
 
 def join_batches(problem: Problem, batches: Sequence[Batch], schedules: Sequence[Schedule]) -> Schedule:
-    pairs = zip(batches, schedules, strict=True)
-    return Schedule.joined(problem, [(batch.part.site_rows, batch.part.slots, schedule) for batch, schedule in pairs])
+    return join(problem, [batch.part for batch in batches], schedules)
 
 
 def solve(problem: Problem, method: str = "auto", options: SolveOptions | None = None) -> Schedule:
     """Solves the whole problem in this thread."""
-    return _module(choose_method(method, problem)).solve(problem, options or SolveOptions())
+    method = choose_method(method, problem)
+    start = [start_for_long_queues] if method == "exact" else []
+    return _module(method).solve(problem, options or SolveOptions(), *start)
 
 
 def _module(method: str) -> ModuleType:

@@ -1,11 +1,14 @@
 """Splits a problem into parts that do not affect each other."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from evpipe.problem import Ints, Problem
+from evpipe.problem import Ints, Problem, Schedule
 from evpipe.solve.options import SolveOptions
+
+MOST_BATCHES = 64
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,9 @@ def independent_sites(problem: Problem) -> list[Ints]:
 
 
 def split(problem: Problem, options: SolveOptions, slots_per_part: float = 0) -> list[Part]:
-    """Independent parts, with small ones packed together until they have about `slots_per_part` slots."""
+    """Independent parts, with small ones packed together until they have `slots_per_part` slots or more."""
     stays = problem.stays
+    slots_per_part = slots_per_part and max(slots_per_part, stays.slot_count / MOST_BATCHES)
     size = np.bincount(stays.site, stays.step_count, len(problem.sites)) + 1
     packs: list[list[Ints]] = []
     filled = np.inf
@@ -56,3 +60,7 @@ def split(problem: Problem, options: SolveOptions, slots_per_part: float = 0) ->
         part, slots = problem.part(site_rows)
         parts.append(Part(part, options.for_share(size[site_rows].sum() / size.sum()), site_rows, slots))
     return parts
+
+
+def join(problem: Problem, parts: Iterable[Part], schedules: Iterable[Schedule]) -> Schedule:
+    return Schedule.joined(problem, [(p.site_rows, p.slots, plan) for p, plan in zip(parts, schedules, strict=True)])

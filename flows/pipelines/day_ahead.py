@@ -2,6 +2,7 @@
 
 import time
 from datetime import date
+from pathlib import Path
 
 from evpipe.derive.derivation import Derivation
 from evpipe.derive.under_way import warn_if_under_way
@@ -20,18 +21,26 @@ from .fetching import Fetched, fetch_inputs
 from .stages import DAY_AHEAD_OUTPUTS, DAY_AHEAD_STEPS
 
 
-def day_ahead(runner: Runner, workspace: str, day: date | None = None, method: str | None = None) -> DaySummary:
+def day_ahead(
+    runner: Runner, workspace: str, day: date | None = None, method: str | None = None, model_file: str | None = None
+) -> DaySummary:
     opened = Workspace.open(workspace)
     day = day or opened.tomorrow()
     check_method(method or opened.settings.get(Solver).method)
-    return plan_day(runner, opened, day, method, fetch_inputs(runner, opened, [day]))
+    return plan_day(runner, opened, day, method, fetch_inputs(runner, opened, [day]), model_file)
 
 
-def plan_day(runner: Runner, workspace: Workspace, day: date, method: str | None, fetched: Fetched) -> DaySummary:
+def plan_day(
+    runner: Runner, workspace: Workspace, day: date, method: str | None, fetched: Fetched, model_file: str | None = None
+) -> DaySummary:
     method = method or workspace.settings.get(Solver).method
     with ingested_run(runner, workspace, "day-ahead", day) as (run, input_notices):
         with fetched.needed():
             derived = runner.call("derive", Derivation.of_day(run.db, workspace, day).run, DAY_AHEAD_STEPS)
+        if model_file:
+            from evpipe.solve.exact.model_file import write_model
+
+            runner.call("write model", write_model, derived.problem, Path(model_file))
         schedule = solve_in_batches(runner, run, derived.problem, method)
         notices = warn_if_under_way(run) + fetched.notices + derived.notices + input_notices
         plan = runner.call("audit", audit_plan, derived.problem, schedule, notices)

@@ -12,6 +12,7 @@ from pytest import approx
 from evpipe import EvpipeError
 from evpipe.problem import Schedule
 from evpipe.studies.synthetic.carsharing import make_bookings, make_fleet
+from evpipe_flows.cli import main
 from tests.support import DAY, Fleet, evpipe
 
 
@@ -89,3 +90,12 @@ def test_a_database_from_a_newer_version_is_left_alone(fleet):
         )
     with pytest.raises(EvpipeError, match="newer evpipe"):
         fleet.run()
+
+
+def test_run_writes_the_model_of_one_day(fleet, tmp_path, capsys):
+    run = ["run", "-w", str(fleet.root), "--no-prefect", "--write-model"]
+    assert not main([*run, str(tmp_path / "day.lp"), "--day", str(DAY)])
+    assert "departure(0):" in (tmp_path / "day.lp").read_text()
+    assert main([*run, str(tmp_path / "day.txt"), "--day", str(DAY)])
+    assert main([*run, str(tmp_path / "days.lp"), "--from", str(DAY), "--to", str(DAY)])
+    assert capsys.readouterr().err.count("plan one day, and end the name in .lp or .mps") == 2

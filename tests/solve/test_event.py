@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from evpipe import InputError
 from evpipe.audit import audit
-from evpipe.problem import Terms
+from evpipe.problem import Stays, Terms
 from evpipe.solve.event.curve import Curve
 from evpipe.solve.methods import solve
 from tests.random_fleets import random_microgrid
@@ -20,7 +20,8 @@ from tests.solve.stations import planned, station
 @pytest.mark.parametrize(("start", "end"), [(0.2, 0.95), (0.85, 0.97), (0.1, 0.6), (0.1, 0.82)])
 @pytest.mark.parametrize("stretch", [1, 1.0001, 1.3, 6])
 def test_the_initial_power_reaches_the_target_just_in_time(start, end, stretch):
-    curve = Curve.of(30, 30 * start, 30 * end, 10, 0.9, 0.8)
+    car = Stays.build(1, battery_kwh=30, charge_kw=10, charge_efficiency=0.9, taper_soc=0.8)
+    curve = Curve.of(car, 0, 30 * start, 30 * end)
     hours = stretch * curve.shortest_h
     initial_kw = float(curve.initial_kw(hours))
     path = solve_ivp(

@@ -34,7 +34,7 @@ def best_among(
 def bound_among(
     programme: Programme, cost: Cost, rows: Ints, start: Choice, tolerance: float, deadline_epoch_s: float
 ) -> tuple[Ints, float]:
-    """The same where only offers with a price must be whole: those of them that are taken, and the bound."""
+    """Solves with only the offers that have a price kept binary. Returns those that are taken, and a lower bound."""
     is_priced = cost.on_taken[rows] > 0
     matrix, values = _matrix(programme, cost, rows, is_priced, start)
     found, bound = solve_mixed_integer(matrix, values, 0.0, tolerance, deadline_epoch_s, **PROOF_ONLY)
@@ -42,7 +42,7 @@ def bound_among(
 
 
 def with_fewer_calls(programme: Programme, choice: Choice, deadline_epoch_s: float) -> Choice:
-    """Spares drivers whose energy the others can take on. Neither goal gets worse."""
+    """Drops appointments whose energy the others can take on. Neither imbalance nor deviation gets worse."""
     if not len(choice.rows):
         return choice
     kept = programme.allowing(programme.value(programme.imbalance, choice) + 1e-7)

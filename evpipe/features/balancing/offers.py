@@ -9,7 +9,12 @@ from evpipe.features.balancing.community import DRIVING_KM_PER_HOUR, Appointment
 from evpipe.features.balancing.reach import Reach, stations_in_reach
 from evpipe.problem import Bools, Floats, Ints
 from evpipe.problem.arrays import take_rows
-from evpipe.problem.battery import kept_share
+from evpipe.problem.battery import (
+    after_trip_kwh,
+    kept_share,
+    stored_per_kw,
+    taper_kwh_per_kw,
+)
 
 SAME_DISTANCE_KM = 0.001
 
@@ -45,8 +50,8 @@ class Offers:
         return len(self.car)
 
     @cached_property
-    def turn(self) -> Ints:
-        """Offers of the same turn exclude each other: a car charges once and discharges once."""
+    def exclusive_group(self) -> Ints:
+        """By car and service. At most one offer of a group is taken: a car charges and discharges once."""
         return 2 * self.car + self.charges
 
 
@@ -108,7 +113,7 @@ def make_offers(community: Community) -> Offers:
     offers = _within_batteries(take_rows(offers, np.flatnonzero(is_allowed)), community.hours)
     # Cars that like all hours equally each start from another one, so that short lists of offers cover the day.
     rotation = (offers.hour + offers.car) % community.hours
-    return take_rows(offers, np.lexsort((offers.distance_km, rotation, offers.deviation, offers.turn)))
+    return take_rows(offers, np.lexsort((offers.distance_km, rotation, offers.deviation, offers.exclusive_group)))
 
 
 def _free_hours(community: Community, reach: Reach) -> tuple[Ints, Ints]:
@@ -139,12 +144,11 @@ def _energy_limits(community: Community, stay: Ints, charges: Bools, one_way_kwh
     # (6) and (15): the time at full power and the allowance fit into the hour.
     most_kwh = power_kw * (1 - rules.allowance_minutes / 60)
     # The taper holds at the charge that the hour ends with.
-    slope = 1 - car.taper_soc + car.charge_kw * car.charge_efficiency / car.battery_kwh
-    tapers = charges & (car.taper_soc < 1)
-    tapered_kwh = (car.charge_kw * (1 - held_kwh / car.battery_kwh))[tapers] / slope[tapers]
-    most_kwh[tapers] = np.minimum(most_kwh[tapers], tapered_kwh)
+    gain, loss = stored_per_kw(car, 1.0)  # (10) and (14)
+    tapered_kwh = (car.battery_kwh - held_kwh) / (gain + taper_kwh_per_kw(car))
+    most_kwh = np.where(charges & (car.taper_soc < 1), np.minimum(most_kwh, tapered_kwh), most_kwh)
     most_kwh[(one_way_kwh > 0) & (one_way_kwh > held_kwh - leak_kwh)] = 0
-    battery_per_kwh = np.where(charges, car.charge_efficiency, 1 / car.discharge_efficiency)  # (10) and (14)
+    battery_per_kwh = np.where(charges, gain, loss)
     # A charge at least repays the drive, so it never leaves a car with less than it had.
     worthwhile_kwh = np.maximum(car.min_charge_kw, 2 * one_way_kwh / (kept * battery_per_kwh))
     # After discharging, a car can still reach any station that it may charge at.
@@ -171,7 +175,7 @@ def _batteries_left_alone(community: Community) -> tuple[Floats, Floats]:
     held_kwh, own_kwh = stays.arrival_kwh.copy(), stays.arrival_kwh.copy()
     followers = [np.flatnonzero(stays.position == place) for place in range(1, stays.position.max(initial=0) + 1)]
     for rows in followers:
-        held_kwh[rows] = np.maximum(held_kwh[rows - 1], stays.required_kwh[rows - 1]) - stays.trip_kwh[rows - 1]
+        held_kwh[rows] = after_trip_kwh(stays, held_kwh[rows - 1], rows - 1)
         own_kwh[rows] = own_kwh[rows - 1] - stays.trip_kwh[rows - 1]
     spare_kwh = own_kwh - np.maximum(stays.required_kwh, stays.min_kwh)
     for rows in reversed(followers):
@@ -185,9 +189,9 @@ def _within_batteries(offers: Offers, hours: int) -> Offers:
     best_carry_kwh = np.zeros(2 * offers.car.max(initial=0) + 2)
     for hour in range(hours):
         rows = np.flatnonzero(offers.hour == hour)
-        stock_kwh = offers.stock_kwh[rows] + best_carry_kwh[offers.turn[rows] ^ 1]
+        stock_kwh = offers.stock_kwh[rows] + best_carry_kwh[offers.exclusive_group[rows] ^ 1]
         most_kwh[rows] = np.minimum(most_kwh[rows], stock_kwh / offers.battery_per_kwh[rows])
         rows = rows[most_kwh[rows] >= offers.least_kwh[rows]]
         carry_kwh = offers.carried_per_kwh[rows] * most_kwh[rows] - offers.carried_loss_kwh[rows]
-        np.maximum.at(best_carry_kwh, offers.turn[rows], carry_kwh)
+        np.maximum.at(best_carry_kwh, offers.exclusive_group[rows], carry_kwh)
     return take_rows(replace(offers, most_kwh=most_kwh), np.flatnonzero(most_kwh >= offers.least_kwh))

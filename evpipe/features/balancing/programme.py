@@ -99,7 +99,7 @@ class Programme:
 
 def one_place(community: Community, offers: Offers) -> Rows:
     """Σ x ≤ 1 for each car and service. An hour has one service, so a car is never in two places."""
-    return _sums(offers.turn, np.ones(offers.turn.max(initial=-1) + 1), on_taken=1.0)
+    return _sums(offers.exclusive_group, np.ones(offers.exclusive_group.max(initial=-1) + 1), on_taken=1.0)
 
 
 def plugs(community: Community, offers: Offers) -> Rows:

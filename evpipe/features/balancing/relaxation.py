@@ -1,4 +1,4 @@
-"""The programme with offers that may be taken in part. It bounds every plan, and leads to a good one.
+"""The linear relaxation, in which offers may be taken in part. It gives a lower bound, and is rounded to a plan.
 
 Most offers are never useful, so they enter only when the duals say that they pay (column generation). Each enters as
 two columns, at its least and its most energy, which spares the rows that tie e to x.
@@ -46,7 +46,7 @@ class Relaxation:
         self._solver = Solver(matrix, simplex_strategy=CHOOSE_SIMPLEX)
         self._offer, self._kwh = np.zeros(0, np.int64), np.zeros(0)
         self._is_barred = np.zeros(len(self._offers), bool)
-        self._enter(np.union1d(first_offers, best_of_each(self._offers.turn, self._offers.deviation, 1)))
+        self._enter(np.union1d(first_offers, best_of_each(self._offers.exclusive_group, self._offers.deviation, 1)))
 
     def solve(self, cost: Cost, deadline_epoch_s: float = np.inf) -> Relaxed:
         relaxed = self._solve(cost, lambda value, rounds: time.time() > deadline_epoch_s)
@@ -93,10 +93,10 @@ class Relaxation:
         return Choice(rows, relaxed.kwh[rows])
 
     def _solve_with(self, cost: Cost, taken: Ints, refused: Ints, good_enough: float) -> Relaxed | None:
-        turn = self._offers.turn
-        is_settled = np.zeros(turn.max() + 1, bool)
-        is_settled[turn[taken]] = True
-        self._is_barred = is_settled[turn]
+        exclusive_group = self._offers.exclusive_group
+        is_settled = np.zeros(exclusive_group.max() + 1, bool)
+        is_settled[exclusive_group[taken]] = True
+        self._is_barred = is_settled[exclusive_group]
         self._is_barred[taken], self._is_barred[refused] = False, True
         upper = np.where(self._is_barred[self._offer], 0, np.inf)
         self._solver.set_bounds(np.zeros(len(upper)), upper, SERVICES + 1)
@@ -122,14 +122,20 @@ class Relaxation:
             new = np.setdiff1d(paying, self._offer)
             if not len(new) or may_stop(value, rounds):
                 break
-            self._enter(new[best_of_each(offers.turn[new], reduced[new].round(6), 1)])
-        # If it stopped early, each turn might still gain what its best offer promises.
-        promise = np.zeros(offers.turn.max() + 1)
-        np.minimum.at(promise, offers.turn[paying], reduced[paying])
+            self._enter(new[best_of_each(offers.exclusive_group[new], reduced[new].round(6), 1)])
+        # If it stopped early, each group might still gain what its best offer promises.
+        promise = np.zeros(offers.exclusive_group.max() + 1)
+        np.minimum.at(promise, offers.exclusive_group[paying], reduced[paying])
         shares = values[SERVICES + 1 :]
         taken, kwh = (np.bincount(self._offer, shares * size, len(offers)).astype(float) for size in (1, self._kwh))
         return Relaxed(
-            value, value + promise.sum(), taken, kwh, reduced - promise[offers.turn], values[SERVICES], -duals[-1]
+            value,
+            value + promise.sum(),
+            taken,
+            kwh,
+            reduced - promise[offers.exclusive_group],
+            values[SERVICES],
+            -duals[-1],
         )
 
     def _enter(self, new: Ints) -> None:

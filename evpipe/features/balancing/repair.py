@@ -30,7 +30,7 @@ class Repair:
             station_of_plug,
             np.concatenate([[0], np.cumsum(counts)]),
             np.lexsort((offers.distance_km, offers.deviation, cell)),
-            offers.turn,
+            offers.exclusive_group,
             offers.least_kwh,
             offers.most_kwh,
             offers.battery_per_kwh,
@@ -65,7 +65,7 @@ def _fill(
     station_of_plug: Ints,
     first_of_cell: Ints,
     by_cell: Ints,
-    turn: Ints,
+    exclusive_group: Ints,
     least_kwh: Floats,
     most_kwh: Floats,
     battery_per_kwh: Floats,
@@ -78,9 +78,9 @@ def _fill(
     It goes to the most willing free car that can move all of it, or else to the one that can move most.
     """
     hawks, plugs, hours = wanted_kwh.shape
-    turns = turn[-1] + 2
+    groups = exclusive_group[-1] + 2
     for hawk in range(hawks):
-        is_used, carried_kwh, station_left_kwh = np.zeros(turns, np.bool_), np.zeros(turns), headroom.copy()
+        is_used, carried_kwh, station_left_kwh = np.zeros(groups, np.bool_), np.zeros(groups), headroom.copy()
         for hour in range(hours):
             hour_left_kwh = size_kwh[hour]
             for rank in range(plugs):
@@ -92,16 +92,20 @@ def _fill(
                 best, best_kwh, cell = -1, 0.0, station * hours + hour
                 for index in range(first_of_cell[cell], first_of_cell[cell + 1]):
                     row = by_cell[index]
-                    if is_used[turn[row]]:
+                    if is_used[exclusive_group[row]]:
                         continue
-                    battery_kwh = (stock_kwh[row] + carried_kwh[turn[row] ^ 1]) / battery_per_kwh[row]
+                    battery_kwh = (stock_kwh[row] + carried_kwh[exclusive_group[row] ^ 1]) / battery_per_kwh[row]
                     kwh = min(asked_kwh, most_kwh[row], battery_kwh)
                     if kwh >= least_kwh[row] and kwh > best_kwh:
                         best, best_kwh = row, kwh
                         if kwh == asked_kwh:
                             break
                 if best >= 0:
-                    energy_kwh[hawk, plug, hour], offer[hawk, plug, hour], is_used[turn[best]] = best_kwh, best, True
-                    carried_kwh[turn[best]] = carried_per_kwh[best] * best_kwh - carried_loss_kwh[best]
+                    energy_kwh[hawk, plug, hour], offer[hawk, plug, hour], is_used[exclusive_group[best]] = (
+                        best_kwh,
+                        best,
+                        True,
+                    )
+                    carried_kwh[exclusive_group[best]] = carried_per_kwh[best] * best_kwh - carried_loss_kwh[best]
                     hour_left_kwh -= best_kwh
                     station_left_kwh[station, hour] -= best_kwh

@@ -21,7 +21,7 @@ PRICE_FACTORS = (1.1, 1.5, 2, 3, 5, 10, 30)
 
 
 class Search:
-    """Minimises a cost by ever dearer means, until its best plan meets its bound."""
+    """Tries ever slower techniques, from rounding to branch and bound, until its best plan meets its bound."""
 
     def __init__(self, programme: Programme, cost: Cost, start: Choice, deadline_epoch_s: float) -> None:
         self._programme, self._cost, self._deadline_epoch_s = programme, cost, deadline_epoch_s
@@ -93,12 +93,12 @@ class Search:
             self.bound = max(self.bound, min(bound, self.value))
 
     def _shortlist(self, about: int) -> tuple[Ints, bool]:
-        """The offers that the relaxation favours, two or more a turn, and whether no better plan needs others."""
-        relaxed, turn = self._relaxed, self._programme.offers.turn
+        """The offers that the relaxation likes, two or more of each group, and whether no better plan needs others."""
+        relaxed, exclusive_group = self._relaxed, self._programme.offers.exclusive_group
         rows = useful = np.flatnonzero(relaxed.regret <= self.value - relaxed.bound + ROUND_OFF)
         if len(useful) > about:
-            per_turn = max(about // len(np.unique(turn)), 2)
-            rows = useful[best_of_each(turn[useful], relaxed.regret[useful].round(6), per_turn)]
+            per_group = max(about // len(np.unique(exclusive_group)), 2)
+            rows = useful[best_of_each(exclusive_group[useful], relaxed.regret[useful].round(6), per_group)]
         rows = np.unique(np.concatenate([rows, self.best.rows, np.flatnonzero(relaxed.taken > ROUND_OFF)]))
         return rows, bool(np.isin(useful, rows).all())
 

@@ -50,7 +50,7 @@ def solve(problem: Problem, options: SolveOptions) -> Schedule:
 
 
 def solve_warm(problem: Problem, options: SolveOptions, warm: "Warm | None" = None) -> tuple[Schedule, "Warm | None"]:
-    """Also returns where it ended, as a start for a problem with the same stays and sites. Any other is ignored."""
+    """Also returns a warm start. It is used only by a later problem with the same stays and sites."""
     from evpipe.solve.admm.handover import solve_apart, solve_coupled, solve_exactly
 
     uncovered = uncovered_sites(problem)

@@ -6,7 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evpipe.problem import Floats, Ints, Problem
-from evpipe.problem.battery import kept_share
+from evpipe.problem.battery import (
+    energy_range_kwh,
+    kept_share,
+    stored_per_kw,
+    taper_width_kwh,
+    tapered_share,
+)
 
 Records = NDArray[Any]
 
@@ -65,14 +71,14 @@ def lay_out(problem: Problem, markups: Floats) -> Chains:
     for name in set(STAY.names or ()) & set(dir(stays)):
         rows[name] = getattr(stays, name)
     rows["end_slot"] = stays.first_slot + stays.step_count
-    rows["gain"], rows["loss"] = stays.charge_efficiency * hours, hours / stays.discharge_efficiency
+    rows["gain"], rows["loss"] = stored_per_kw(stays, hours)
     rows["per_gain"], rows["per_loss"] = 1 / rows["gain"], 1 / rows["loss"]
     rows["shortfall_price"], rows["shortfall_square_price"] = np.array(problem.shortfall_prices()) / hours
     rows["kept"] = kept_share(stays.self_discharge_per_day, hours)
     step_kwh = rows["gain"] * stays.charge_kw
     tapers = (stays.taper_soc < 1) & (step_kwh > 0)
     rows["taper"] = 1
-    rows["taper"][tapers] = step_kwh[tapers] / (step_kwh + (1 - stays.taper_soc) * stays.battery_kwh)[tapers]
+    rows["taper"][tapers] = tapered_share(step_kwh[tapers], taper_width_kwh(stays)[tapers])
     rows["may_be_short"] = rows["may_have_surplus"] = True
     floor_kwh, ceiling_kwh = _energy_range_kwh(problem)
 
@@ -102,12 +108,7 @@ def lay_out(problem: Problem, markups: Floats) -> Chains:
 def _energy_range_kwh(problem: Problem) -> tuple[Floats, Floats]:
     """Each stay's battery limits, widened to take in what it may arrive with or drift to."""
     stays = problem.stays
-    floor_kwh, ceiling_kwh = np.minimum(stays.min_kwh, stays.arrival_kwh), np.maximum(stays.max_kwh, stays.arrival_kwh)
-    for position in range(1, stays.position.max(initial=0) + 1):
-        rows = np.flatnonzero(stays.position == position)
-        required_kwh, trip_kwh = stays.required_kwh[rows - 1], stays.trip_kwh[rows - 1]
-        floor_kwh[rows] = np.minimum(stays.min_kwh[rows], required_kwh - trip_kwh)
-        ceiling_kwh[rows] = np.maximum(stays.max_kwh[rows], np.maximum(ceiling_kwh[rows - 1], required_kwh) - trip_kwh)
+    floor_kwh, ceiling_kwh = energy_range_kwh(stays)
     if stays.self_discharge_per_day.any():
         needed_kw = ROOM_TO_HOLD_KW * problem.site_sums(np.ones(stays.slot_count))
         own_kw = problem.sites.own_kw

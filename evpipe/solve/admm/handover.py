@@ -13,12 +13,13 @@ from evpipe.solve.admm.grid import fleet_node
 from evpipe.solve.admm.iteration import Warm
 from evpipe.solve.admm.proof import Proof
 from evpipe.solve.admm.search import is_proven, search
-from evpipe.solve.methods import join_batches, plan_batches, solve_batch
 from evpipe.solve.options import SolveOptions
+from evpipe.solve.partition import join, split
+from evpipe.solve.queue_start import start_for_long_queues
 
 BUILD_SECONDS_PER_SLOT = 2e-4
 """The exact model cannot be stopped while it is being built, so it is not started on what it could not finish."""
-TURNS = 4
+ROUNDS = 4
 UNLIMITED_KW = 1e6
 LIMIT_SLACK_KW = 1e-5
 
@@ -42,14 +43,14 @@ def solve_coupled(
     problem: Problem, uncovered: Bools, options: SolveOptions, warm: Warm | None
 ) -> tuple[Schedule, Warm]:
     proof = search(problem, options, warm)
-    best = _solve_in_turns(problem, uncovered, proof, options) if uncovered.any() else proof.schedule()
+    best = _solve_alternately(problem, uncovered, proof, options) if uncovered.any() else proof.schedule()
     if not _is_done(best, options) and not uncovered.any():
         # Often a few sites hold the whole gap, as where wasting energy would pay.
         fleet_bills = best.grid_kw(problem) @ proof.fleet_prices * problem.horizon.step_hours
         gaps = proof.costs + np.bincount(proof.group, fleet_bills).astype(float) - proof.bounds
         worst = _worst_groups(gaps, options.tolerance(proof.objective))[proof.group]
         if 0 < worst.mean() < 0.5 and _may_hand_over(problem, worst, options):
-            best = _best_of(best, _solve_in_turns(problem, worst, proof, options))
+            best = _best_of(best, _solve_alternately(problem, worst, proof, options))
     everything = np.ones(len(problem.sites), bool)
     if best.objective is None or (not _is_done(best, options) and _may_hand_over(problem, everything, options)):
         best = _best_of(best, solve_exactly(problem, options))
@@ -57,9 +58,11 @@ def solve_coupled(
 
 
 def solve_exactly(problem: Problem, options: SolveOptions) -> Schedule:
-    batches = plan_batches(problem, "exact", options)
+    from evpipe.solve import exact  # Pyomo is slow to import, and most large fleets do without it.
+
+    parts = split(problem, options, exact.SLOTS_PER_BATCH)
     with ThreadPoolExecutor(CORES) as pool:
-        return join_batches(problem, batches, list(pool.map(solve_batch, batches)))
+        return join(problem, parts, pool.map(lambda p: exact.solve(p.problem, p.options, start_for_long_queues), parts))
 
 
 def _finish_open_groups(proof: Proof, options: SolveOptions) -> Schedule:
@@ -85,10 +88,11 @@ def _finish_open_groups(proof: Proof, options: SolveOptions) -> Schedule:
     return Schedule.joined(problem, parts)
 
 
-def _solve_in_turns(problem: Problem, by_exact: Bools, first: Proof, options: SolveOptions) -> Schedule:
-    """The exact model and ADMM each plan their sites around the other's. The objective is None if no plan was valid.
+def _solve_alternately(problem: Problem, by_exact: Bools, first: Proof, options: SolveOptions) -> Schedule:
+    """The exact model and ADMM alternately plan their sites, with the other's fixed.
 
-    For the bound, both are charged the fleet's prices in place of its terms. That is the Lagrangian again.
+    The objective is None if no plan was valid.
+    For the bound, both are charged the fleet's prices in place of its terms. That is a Lagrangian relaxation.
     """
     hours, their_rows, own_rows = problem.horizon.step_hours, np.flatnonzero(by_exact), np.flatnonzero(~by_exact)
     (theirs, their_slots), (own, own_slots) = problem.part(their_rows), problem.part(own_rows)
@@ -98,14 +102,14 @@ def _solve_in_turns(problem: Problem, by_exact: Bools, first: Proof, options: So
     best = replace(first.schedule(), objective=None, lower_bound=-np.inf)
     prices, own_bound = first.fleet_prices, first.bounds[np.unique(first.group[own_rows])].sum()
     own_kw, warm = best.grid_kw(problem)[own_rows].sum(axis=0), None
-    for turn in range(TURNS):
+    for number in range(ROUNDS):
         their_plan = solve_exactly(_at_prices(theirs, prices), finer)
         bound = their_plan.lower_bound + own_bound + least_fleet_cost(problem, fleet, prices) * hours
         best = replace(best, lower_bound=max(best.lower_bound, float(bound)))
         if _is_done(best, options):
             break
         # At prices alone they may jump from one extreme to the other, so in the end they see the fleet's terms.
-        is_last = turn == TURNS - 1
+        is_last = number == ROUNDS - 1
         if is_last:
             their_plan = solve_exactly(_beside(theirs, own_kw, problem), finer)
         if their_plan.objective is None:
@@ -115,7 +119,7 @@ def _solve_in_turns(problem: Problem, by_exact: Bools, first: Proof, options: So
         their_plan = replace(their_plan, objective=float(their_plan.objective - fleet_part * hours))
         proof = search(_beside(own, their_kw, problem), finer, warm)
         # Going half way damps the swing between the two. The bound is concave in the prices, so the mean is one too.
-        share, warm = 0.5 if turn else 1.0, proof.iteration.warm()
+        share, warm = 0.5 if number else 1.0, proof.iteration.warm()
         prices = prices + share * (proof.fleet_prices - prices)
         own_bound += share * (proof.bounds.sum() - own_bound)
         own_kw = proof.schedule().grid_kw(own).sum(axis=0)

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import lambertw
 
+from evpipe.problem import Stays
+from evpipe.problem.battery import taper_width_kwh
+
 TINY = 1e-12
 
 
@@ -24,10 +27,9 @@ class Curve:
     """In the taper, power = decay · room. Γ D / CAP in the thesis; inf without a taper."""
 
     @classmethod
-    def of(
-        cls, battery_kwh: float, from_kwh: float, to_kwh: float, charge_kw: float, efficiency: float, taper_soc: float
-    ) -> "Curve":
-        decay_per_h = efficiency * charge_kw / ((1 - taper_soc) * battery_kwh) if taper_soc < 1 else np.inf
+    def of(cls, stays: Stays, row: int, from_kwh: float, to_kwh: float) -> "Curve":
+        efficiency, battery_kwh, charge_kw = stays.charge_efficiency[row], stays.battery_kwh[row], stays.charge_kw[row]
+        decay_per_h = efficiency * charge_kw / taper_width_kwh(stays, row) if stays.taper_soc[row] < 1 else np.inf
         return cls((to_kwh - from_kwh) / efficiency, (battery_kwh - from_kwh) / efficiency, charge_kw, decay_per_h)
 
     @property

@@ -12,6 +12,11 @@ from pyomo.core import quicksum
 
 from evpipe.errors import EvpipeError
 from evpipe.problem import Floats, Problem, Stays
+from evpipe.problem.battery import (
+    stored_per_kw,
+    taper_kwh_per_kw,
+    taper_width_kwh,
+)
 from evpipe.solve.event.services import HOUR_S
 from evpipe.solve.exact.sites import generation
 from evpipe.solve.lp.model import PYOMO_LOCK, Model, Variables
@@ -112,16 +117,15 @@ def _battery(model: Model, stays: Stays, row: int, hours: Floats, problem: Probl
     discharge = model.add_variables("discharge_kw", pieces, stays.discharge_kw[row])
     energy = model.add_variables("energy_kwh", pieces, max(stays.max_kwh[row], held), min(stays.min_kwh[row], held))
     lacking = model.add_variables("shortfall_kwh", [0], stays.required_kwh[row])
-    taper_width_kwh = float((1 - stays.taper_soc[row]) * stays.battery_kwh[row])
-    tapers = stays.charge_kw[row] > 0 and stays.battery_kwh[row] - taper_width_kwh < energy[0].ub
-    gains, losses = (hours * stays.charge_efficiency[row]).tolist(), (hours / stays.discharge_efficiency[row]).tolist()
+    tapers = stays.charge_kw[row] > 0 and stays.battery_kwh[row] - taper_width_kwh(stays, row) < energy[0].ub
+    gains, losses = (kwh[:, row].tolist() for kwh in stored_per_kw(stays, hours[:, None]))
     for piece in pieces:
         model.require(
             "storage", energy[piece] == held + gains[piece] * charge[piece] - losses[piece] * discharge[piece]
         )
         held = energy[piece]
         if tapers:
-            filled = held + taper_width_kwh / charge[piece].ub * charge[piece]
+            filled = held + float(taper_kwh_per_kw(stays, row)) * charge[piece]
             model.require("taper", filled <= float(stays.battery_kwh[row]))
     model.require("storage_end", held + lacking[0] >= float(stays.required_kwh[row]))
     model.add_cost(lacking, problem.shortfall_prices()[0][row])

@@ -8,6 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from evpipe.problem import Floats, Problem
+from evpipe.problem.battery import (
+    after_trip_kwh,
+    taper_kwh_per_kw,
+    taper_width_kwh,
+)
 from evpipe.problem.stays import NEARLY_FULL_KWH, READY_TOLERANCE_KWH
 from evpipe.solve.arrival import least_kwh, needed_kwh
 from evpipe.solve.event.curve import Curve
@@ -107,16 +112,12 @@ def jobs_of(problem: Problem, received: dict[int, Received] | None = None) -> li
     is_due = (stays.lateness_per_hour > 0) & (stays.due_h < problem.horizon.steps * hours)
     target_kwh = np.maximum(usual_kwh, stays.ready_kwh * is_due)
     # The taper never fills a battery, and it ends a charge where it falls below the lowest power.
-    taper_width_kwh = (1 - stays.taper_soc) * stays.battery_kwh
-    unreachable_kwh = taper_width_kwh * stays.min_charge_kw / np.maximum(stays.charge_kw, 1e-9)
+    unreachable_kwh = taper_kwh_per_kw(stays) * stays.min_charge_kw
     unreachable_kwh = np.maximum(unreachable_kwh, NEARLY_FULL_KWH) * (stays.taper_soc < 1)
     target_kwh = np.minimum(target_kwh, stays.battery_kwh - unreachable_kwh)
     jobs, held_kwh = [], 0.0
     for row in np.flatnonzero(~stays.is_storage).tolist():
-        if stays.follows[row]:
-            held_kwh = max(held_kwh, stays.required_kwh[row - 1]) - stays.trip_kwh[row - 1]
-        else:
-            held_kwh = stays.arrival_kwh[row]
+        held_kwh = after_trip_kwh(stays, held_kwh, row - 1) if stays.follows[row] else stays.arrival_kwh[row]
         efficiency = stays.charge_efficiency[row]
         if row in received:
             in_time_kwh, in_steps_kwh = (held_kwh + kwh * efficiency for kwh in received[row])
@@ -135,12 +136,11 @@ def jobs_of(problem: Problem, received: dict[int, Received] | None = None) -> li
 
 def _job(problem: Problem, row: int, held_kwh: float, target_kwh: float, usual_kwh: float, essential_kwh: float) -> Job:
     stays, terms, horizon = problem.stays, problem.terms, problem.horizon
-    efficiency, battery_kwh, step_s = stays.charge_efficiency[row], stays.battery_kwh[row], horizon.step_minutes * 60
-    curve = Curve.of(battery_kwh, held_kwh, target_kwh, stays.charge_kw[row], efficiency, stays.taper_soc[row])
+    efficiency, step_s = stays.charge_efficiency[row], horizon.step_minutes * 60
+    curve = Curve.of(stays, row, held_kwh, target_kwh)
     slots = stays.slots_of(np.array([row]))
     lacking_kwh = np.zeros(len(slots)) if terms.reserve_kwh is None else terms.reserve_kwh[slots] - held_kwh
-    taper_width_kwh = (1 - stays.taper_soc[row]) * battery_kwh / efficiency
-    full_kwh = stays.charge_kw[row] * horizon.step_hours
+    full_kwh, width_kwh = stays.charge_kw[row] * horizon.step_hours, taper_width_kwh(stays, row) / efficiency
     return Job(
         row,
         curve,
@@ -158,5 +158,5 @@ def _job(problem: Problem, row: int, held_kwh: float, target_kwh: float, usual_k
         reserve_kwh=lacking_kwh[lacking_kwh > 0] / efficiency,
         reserve_per_kwh=terms.reserve_per_kwh_hour * horizon.step_hours * efficiency,
         first_step=int(stays.first_step[row]),
-        step_gains_kwh=fastest_gains_kwh(curve.wanted_kwh, full_kwh, curve.room_kwh, taper_width_kwh, len(slots)),
+        step_gains_kwh=fastest_gains_kwh(curve.wanted_kwh, full_kwh, curve.room_kwh, width_kwh, len(slots)),
     )

@@ -6,6 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from evpipe.problem import Floats, Problem, Schedule
+from evpipe.problem.battery import (
+    after_trip_kwh,
+    stored_kwh,
+)
 from evpipe.solve.event.curve import Curve
 from evpipe.solve.event.jobs import Received, jobs_of
 from evpipe.solve.event.services import LACKING_KWH
@@ -58,8 +62,7 @@ def plan_in_passes(problem: Problem, storage_kw: Floats, options: SolveOptions) 
 def _short_kwh(problem: Problem, drawn_kwh: Floats) -> Floats:
     """For each chain, what its vehicle lacks in all if its stays draw so much."""
     stays = problem.stays
-    held_kwh = stays.arrival_kwh + drawn_kwh * stays.charge_efficiency
-    for row in np.flatnonzero(stays.follows):
-        left_kwh = max(held_kwh[row - 1], stays.required_kwh[row - 1])
-        held_kwh[row] += left_kwh - stays.trip_kwh[row - 1] - stays.arrival_kwh[row]
+    held_kwh = stays.arrival_kwh + stored_kwh(stays, drawn_kwh)
+    for row in np.flatnonzero(stays.follows).tolist():
+        held_kwh[row] += after_trip_kwh(stays, held_kwh[row - 1], row - 1) - stays.arrival_kwh[row]
     return np.bincount(stays.chain, np.maximum(stays.required_kwh - held_kwh, 0) * ~stays.is_storage).astype(float)

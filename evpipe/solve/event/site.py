@@ -1,4 +1,4 @@
-"""Plans one site in continuous time, by turns: the vehicles' times, then the batteries and generators."""
+"""Plans one site in continuous time. It alternates between the vehicles' times and the batteries and generators."""
 
 import math
 import time
@@ -12,27 +12,27 @@ from evpipe.problem import Floats, Problem
 from evpipe.problem.continuous import ContinuousPlan
 from evpipe.solve.event.dispatch import Dispatch, dispatch, limit_price
 from evpipe.solve.event.jobs import Job
-from evpipe.solve.event.lanes import lanes_of
 from evpipe.solve.event.pauses import Pauses
 from evpipe.solve.event.profiles import continuous_plan
 from evpipe.solve.event.services import HOUR_S, LACKING_KWH, Timetable
+from evpipe.solve.event.socket_queues import assign_queues
 from evpipe.solve.event.sockets import Occupancy, number_sockets, number_sockets_with_pauses
 from evpipe.solve.event.supply import Supply
-from evpipe.solve.event.timing import plan_lane
+from evpipe.solve.event.timing import plan_queue
 from evpipe.solve.options import SolveOptions
 
 EXCESS_SHARES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 """Of the shortfall's price: what power beyond a limit costs in the first rounds, before it is ruled out."""
 MOST_ROUNDS = 4
 
-Turn = Callable[[float | None], None]
+Retime = Callable[[float | None], None]
 """Gives the vehicles new times. Power beyond a limit has this price, or is ruled out if there is none."""
 
 
 @dataclass(frozen=True)
 class SitePlan:
-    lanes: list[list[Job]]
-    """All its jobs. If no charge may pause, those of a lane share a socket."""
+    queues: list[list[Job]]
+    """All its jobs. If no charge may pause, those of a queue share a socket."""
     timetable: Timetable
     continuous: ContinuousPlan
 
@@ -45,9 +45,9 @@ def plan_site(
     `storage_kw` is a first guess at its batteries' power in each step.
     """
     planner = Planner(problem, jobs, storage_kw, options)
-    planner.negotiate(planner.plan_lanes)
-    planner.improve(planner.plan_lanes)
-    groups = [[job.row for job in lane if job.row in planner.timetable] for lane in planner.lanes]
+    planner.negotiate(planner.plan_queues)
+    planner.improve(planner.plan_queues)
+    groups = [[job.row for job in queue if job.row in planner.timetable] for queue in planner.queues]
     choices = [(planner.timetable, number_sockets(groups, planner.timetable, planner.idle_s))]
     if problem.terms.cost_per_pause is not None:
         planner.allow_pauses()
@@ -60,7 +60,7 @@ def plan_site(
         found = continuous_plan(problem, served, sockets, planner.supply.edges_s, options.for_side_solve(1 / 100))
         if found is not None:
             cost = found[1] + sum(job.cost(timetable.get(job.row)) for job in jobs)
-            plans.append((cost, SitePlan(planner.lanes, timetable, found[0])))
+            plans.append((cost, SitePlan(planner.queues, timetable, found[0])))
     if not plans:
         raise InputError(
             f"the event method cannot keep site {problem.sites.site_id[0]} within its limits at every instant: they"
@@ -76,23 +76,23 @@ class Planner:
         self.idle_s = math.ceil(problem.sites.idle_h[0] * HOUR_S - 1e-6)
         self.supply = Supply(problem, 1)
         seconds = (options.deadline_epoch_s - time.time()) / 2
-        self.lanes = lanes_of(jobs, problem.sites.sockets[0, 0], self.idle_s, self.supply.step_s, seconds)
+        self.queues = assign_queues(jobs, problem.sites.sockets[0, 0], self.idle_s, self.supply.step_s, seconds)
         self.timetable: Timetable = {}
-        most_kw = sum(max(job.curve.highest_kw for job in lane) for lane in self.lanes)
+        most_kw = sum(max(job.curve.highest_kw for job in queue) for queue in self.queues)
         most_kw += float(problem.stays.charge_kw[problem.stays.is_storage].sum())
         self.limits_may_bind = bool(jobs) and self.supply.room_kw().min() < most_kw
-        if self.limits_may_bind and len(self.lanes) > 1:
+        if self.limits_may_bind and len(self.queues) > 1:
             # A vehicle holds its power for every cell that it touches, so short cells waste less of a limit.
             self.supply = Supply(problem, math.ceil(problem.horizon.step_minutes / 5))
         self.supply.storage_kw = storage_kw[self.supply.step]
         self._best: tuple[float, Timetable, Floats] = np.inf, {}, self.supply.storage_kw
         self._rng = np.random.default_rng(0)
 
-    def negotiate(self, turn: Turn) -> None:
+    def negotiate(self, retime: Retime) -> None:
         """Lets the vehicles exceed the limits at a rising price, so that the first to plan does not starve the rest."""
         shortfall_per_kwh, supply = self.problem.terms.shortfall_per_kwh, self.supply
         for share in EXCESS_SHARES if self.limits_may_bind else ():
-            turn(share * shortfall_per_kwh)
+            retime(share * shortfall_per_kwh)
             if (supply.room_kw() > -1e-6).all() or time.time() > self.options.deadline_epoch_s:
                 break
             if self.problem.stays.is_storage.any():
@@ -102,15 +102,15 @@ class Planner:
             supply.toll_per_kwh += 0.3 * share * shortfall_per_kwh * (supply.room_kw() < -1e-6)
         supply.toll_per_kwh[:] = 0
 
-    def improve(self, turn: Turn) -> None:
+    def improve(self, retime: Retime) -> None:
         """Rounds within the limits, until one gains little. It ends with the best plan of all rounds so far."""
-        is_alone = len(self.lanes) <= 1 and not self.problem.stays.is_storage.any()
+        is_alone = len(self.queues) <= 1 and not self.problem.stays.is_storage.any()
         if is_alone and self.problem.terms.cost_per_pause is None:
-            return turn(None)
+            return retime(None)
         last_cost = np.inf
         for _ in range(MOST_ROUNDS):
             before = self.timetable
-            turn(None)
+            retime(None)
             if self.timetable == before and last_cost < np.inf:
                 break
             dispatched = self._dispatch_cells(limit_price(self.problem))
@@ -123,7 +123,7 @@ class Planner:
             last_cost = cost
         _, self.timetable, self.supply.storage_kw = self._best
         self.supply = self.supply.without_vehicles()
-        self.supply.lanes = {key: lane for key, lane in self.supply.lanes.items() if key in self.timetable.items()}
+        self.supply.queues = {key: queue for key, queue in self.supply.queues.items() if key in self.timetable.items()}
         for job in self.jobs:
             self.supply.add(job, self.timetable.get(job.row))
         return None
@@ -136,15 +136,15 @@ class Planner:
             self.negotiate(self.plan_with_pauses)
             self.improve(self.plan_with_pauses)
 
-    def plan_lanes(self, excess_per_kwh: float | None) -> None:
+    def plan_queues(self, excess_per_kwh: float | None) -> None:
         timetable = dict(self.timetable)
-        for number, lane in enumerate(self.lanes):
-            for job in lane:
+        for number, queue in enumerate(self.queues):
+            for job in queue:
                 self.supply.add(job, timetable.pop(job.row, None), -1)
-            planned = plan_lane(lane, self.supply, self.timetable, self.idle_s, excess_per_kwh)
-            self.supply.lanes |= dict.fromkeys(planned.items(), number)
+            planned = plan_queue(queue, self.supply, self.timetable, self.idle_s, excess_per_kwh)
+            self.supply.queues |= dict.fromkeys(planned.items(), number)
             timetable |= planned
-            for job in lane:
+            for job in queue:
                 self.supply.add(job, timetable.get(job.row))
         self.timetable = timetable
 

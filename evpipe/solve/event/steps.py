@@ -11,7 +11,7 @@ from pyomo.core import quicksum
 
 from evpipe.problem import Problem, Schedule
 from evpipe.solve.event.site import SitePlan
-from evpipe.solve.event.turns import share_steps, step_edges_s, steps_away, take_turns
+from evpipe.solve.event.socket_steps import allot_steps, allot_steps_with_pauses, step_edges_s, steps_away
 from evpipe.solve.exact import solve_whole
 from evpipe.solve.exact.vehicles import Vehicles
 from evpipe.solve.lp.model import Model
@@ -31,16 +31,16 @@ def in_steps(problem: Problem, plans: list[SitePlan], options: SolveOptions) -> 
     mean_kw, away, is_allowed = np.zeros(stays.slot_count), np.zeros(stays.slot_count), is_storage.copy()
     drawn_kwh = {}
     for plan in plans:
-        jobs = [job for lane in plan.lanes for job in lane]
+        jobs = [job for queue in plan.queues for job in queue]
         for job in (job for job in jobs if job.row in plan.timetable):
             slots, service = stays.slots_of(np.array([job.row])), plan.timetable[job.row]
             mean_kw[slots] = service.load_kw(job.curve, step_edges_s(problem, job))[0]
             away[slots], drawn_kwh[job.row] = steps_away(problem, job, plan.timetable), job.drawn_kwh(service)
         if terms.cost_per_pause is None:
-            for lane in plan.lanes:
-                take_turns(problem, lane, plan.timetable, is_allowed)
+            for queue in plan.queues:
+                allot_steps(problem, queue, plan.timetable, is_allowed)
         else:
-            share_steps(problem, jobs, plan.timetable, is_allowed)
+            allot_steps_with_pauses(problem, jobs, plan.timetable, is_allowed)
 
     def follow_the_services(model: Model, vehicles: Vehicles) -> None:
         slots = [slot for slot in vehicles.charge_kw if not is_storage[slot]]
@@ -59,7 +59,7 @@ def in_steps(problem: Problem, plans: list[SitePlan], options: SolveOptions) -> 
             total_kw = quicksum(vehicles.charge_kw[slot] for slot in stays.slots_of(np.array([row])).tolist())
             model.require("whole_service", hours * total_kw + left_out >= drawn_kwh[row])
 
-    # Taking turns keeps the sockets, and the services have already weighed lateness and the reserve.
+    # The allotted steps keep the socket limit, and the services have already weighed lateness and the reserve.
     simpler = replace(
         problem,
         terms=replace(

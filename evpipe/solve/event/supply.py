@@ -43,8 +43,8 @@ class Supply:
         self.storage_kw: Floats = np.zeros(len(self.step))
         self.mean_kw, self.peak_kw = np.zeros((2, len(self.step)))
         """The vehicles' together. Each counts with its peak in every cell that it touches."""
-        self.lanes: dict[tuple[int, Service], int] = {}
-        """Services of one lane follow each other, so where two touch a cell, only the higher counts."""
+        self.queues: dict[tuple[int, Service], int] = {}
+        """Services of one queue follow each other, so where two touch a cell, only the higher counts."""
         self._peaks_kw: dict[tuple[bool, int], dict[int, Floats]] = {}
         self.toll_per_kwh = np.zeros(len(self.step))
         """Grows where vehicles keep asking for more than there is, so that those that can will go elsewhere."""
@@ -58,8 +58,8 @@ class Supply:
         if service is None:
             return
         mean_kw, peak_kw, _ = service.load_kw(job.curve, self.edges_s)
-        lane = self.lanes.get((job.row, service))
-        others = self._peaks_kw.setdefault((False, job.row) if lane is None else (True, lane), {})
+        queue = self.queues.get((job.row, service))
+        others = self._peaks_kw.setdefault((False, job.row) if queue is None else (True, queue), {})
         others.pop(job.row, None)
         self.mean_kw += sign * mean_kw
         self.peak_kw += sign * np.maximum(peak_kw - np.max([0 * peak_kw, *others.values()], axis=0), 0)

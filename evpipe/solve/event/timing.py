@@ -20,14 +20,14 @@ Times = tuple[Floats, Floats]
 """Starts and ends that a job may have."""
 
 
-def plan_lane(
-    lane: list[Job], supply: Supply, known: Timetable, idle_s: int, excess_per_kwh: float | None = None
+def plan_queue(
+    queue: list[Job], supply: Supply, known: Timetable, idle_s: int, excess_per_kwh: float | None = None
 ) -> Timetable:
-    """The lane's services, no dearer than those `known`. With a price for excess, the coarse grid is enough."""
-    step_s, packed = supply.step_s, _packed(lane, idle_s)
-    times = [_coarse(job, step_s, packed[job.row], known.get(job.row)) for job in lane]
-    timetable = _cheapest(lane, times, supply, idle_s, excess_per_kwh)
-    served, spacing_s = [job for job in lane if job.row in timetable], step_s
+    """The queue's services, no dearer than those `known`. With a price for excess, the coarse grid is enough."""
+    step_s, packed = supply.step_s, _packed(queue, idle_s)
+    times = [_coarse(job, step_s, packed[job.row], known.get(job.row)) for job in queue]
+    timetable = _cheapest(queue, times, supply, idle_s, excess_per_kwh)
+    served, spacing_s = [job for job in queue if job.row in timetable], step_s
     while served and excess_per_kwh is None and spacing_s > 1:
         spacing_s = max(spacing_s // 4, 1)
         times = [_around(job, timetable[job.row], spacing_s) for job in served]
@@ -36,16 +36,16 @@ def plan_lane(
     return timetable
 
 
-def _packed(lane: list[Job], idle_s: int) -> dict[int, list[int]]:
+def _packed(queue: list[Job], idle_s: int) -> dict[int, list[int]]:
     """Each job's earliest and latest start at the highest power. With these, the grid serves all if any times do."""
     starts_s: dict[int, list[int]] = {}
     free_s = 0
-    for job in lane:
+    for job in queue:
         starts_s[job.row] = [start_s := max(free_s, job.release_s)]
         if start_s < job.deadline_s:
             free_s = min(start_s + job.shortest_s, job.deadline_s) + idle_s
-    taken_s = max(job.deadline_s for job in lane)
-    for job in reversed(lane):
+    taken_s = max(job.deadline_s for job in queue)
+    for job in reversed(queue):
         starts_s[job.row].append(start_s := max(min(taken_s, job.deadline_s) - job.shortest_s, job.release_s))
         taken_s = start_s - idle_s
     return starts_s
@@ -89,12 +89,12 @@ def _within(job: Job, starts_s: Floats, ends_s: Floats) -> Times:
 
 
 def _cheapest(
-    lane: list[Job], times: list[Times], supply: Supply, idle_s: int, excess_per_kwh: float | None
+    queue: list[Job], times: list[Times], supply: Supply, idle_s: int, excess_per_kwh: float | None
 ) -> Timetable:
     """A state is a time from which the socket is free, with the least cost of the jobs so far that leaves it so."""
     free_s, cost = np.zeros(1), np.zeros(1)
     trail = []
-    for job, (starts_s, ends_s) in zip(lane, times):
+    for job, (starts_s, ends_s) in zip(queue, times):
         spans_s = np.column_stack([starts_s, ends_s])[:, None]
         own_cost, initial_kw = supply.price(job, spans_s, excess_per_kwh) if len(spans_s) else (ends_s,) * 2
         before = np.searchsorted(free_s, starts_s, side="right") - 1

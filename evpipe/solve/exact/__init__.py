@@ -10,22 +10,29 @@ from evpipe.solve.arrival import charge_on_arrival
 from evpipe.solve.exact.objective import add_terms
 from evpipe.solve.exact.sites import Connections, add_sites
 from evpipe.solve.exact.vehicles import Vehicles, add_vehicles
+from evpipe.solve.known import refuse_unknown
 from evpipe.solve.lp.highs import Infeasible
 from evpipe.solve.lp.model import PYOMO_LOCK, Model
 from evpipe.solve.lp.search import Start, find_solution
 from evpipe.solve.options import SolveOptions
-from evpipe.solve.partition import split
+from evpipe.solve.partition import join, split
 
 SLOTS_PER_BATCH = 2000
-LONG_QUEUE = 30
+KNOWN = {
+    "sockets", "station_limit", "generators", "wind", "lateness", "min_charge", "taper", "self_discharge",
+    "outside_limits", "sell_above_buy", "import_limit_kw_by_time", "export_limit_kw_by_time",
+    "station_limit_kw_by_time", "sockets_by_time",
+    "shortfall_per_kwh", "shortfall_per_kwh2", "overload_per_kwh", "export_penalty_per_kwh", "delay_per_kwh_hour",
+    "reserve_kwh", "reserve_per_kwh_hour", "fleet_power", "fleet_limit_kw", "peaks",
+    "occupancy_per_hour", "cost_per_pause",  # By their definition, these two cost nothing in a plan in whole steps.
+}  # fmt: skip
 Extension = Callable[[Model, Vehicles], None]
 Starter = Callable[[Problem, SolveOptions], Schedule | None]
 
 
-def solve(problem: Problem, options: SolveOptions) -> Schedule:
+def solve(problem: Problem, options: SolveOptions, start: Starter | None = None) -> Schedule:
     parts = split(problem, options)
-    solved = [(p.site_rows, p.slots, solve_whole(p.problem, p.options, start=_start_for_long_queues)) for p in parts]
-    return Schedule.joined(problem, solved)
+    return join(problem, parts, [solve_whole(part.problem, part.options, start=start) for part in parts])
 
 
 def solve_whole(
@@ -40,6 +47,7 @@ def solve_whole(
 
 
 def build_model(problem: Problem, *, let_drift: bool = False) -> tuple[Model, Vehicles, Connections]:
+    refuse_unknown(problem, KNOWN, "exact", "leave it out")
     with PYOMO_LOCK:
         model = Model()
         vehicles = add_vehicles(model, problem, let_drift=let_drift)
@@ -82,14 +90,3 @@ def _solve_model(
     values, lower_bound = find_solution(model, options, first, lambda: as_start(charge_on_arrival(problem)))
     found = charge_on_arrival(problem) if values is None else read_schedule(problem, model, vehicles, sites, values)
     return replace(found, lower_bound=lower_bound)
-
-
-def _start_for_long_queues(problem: Problem, options: SolveOptions) -> Schedule | None:
-    """The event schedule, if many vehicles with due times wait for sockets. Elsewhere the dives do better sooner."""
-    stays, is_crowded = problem.stays, problem.is_crowded()
-    may_wait = np.bincount(stays.slot_stay, is_crowded[stays.site[stays.slot_stay], stays.slot_step], len(stays)) > 0
-    if (may_wait & (stays.lateness_per_hour > 0)).sum() < LONG_QUEUE:
-        return None
-    from evpipe.solve.event.start import event_start  # That method builds on this one.
-
-    return event_start(problem, options)

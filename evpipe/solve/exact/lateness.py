@@ -6,6 +6,10 @@ import numpy as np
 from pyomo.core import quicksum
 
 from evpipe.problem import Bools, Floats, Ints, Problem, Stays
+from evpipe.problem.battery import (
+    stored_per_kw,
+    taper_width_kwh,
+)
 from evpipe.problem.stays import READY_TOLERANCE_KWH
 from evpipe.solve.lp.model import Model, Variables
 from evpipe.solve.lp.rules import MOST_CAUTION, ZERO, Rule
@@ -24,7 +28,7 @@ class OnesThenZeros(Rule):
     def broken(self, values: Floats) -> Bools:
         return np.array([(np.minimum(values[at], 1 - values[at]) > ZERO).any() for at in self.columns], bool)
 
-    def mend(self, values: Floats, items: Bools, lower: Floats, upper: Floats, caution: int) -> None:
+    def repair(self, values: Floats, items: Bools, lower: Floats, upper: Floats, caution: int) -> None:
         if caution < MOST_CAUTION:
             # The clearest first, so that the others can adapt.
             doubt = np.array([np.minimum(values[at], 1 - values[at]).max() for at in self.columns])
@@ -92,11 +96,10 @@ def lateness(model: Model, problem: Problem, held_kwh: dict[int, list[Any]], lea
 
 def _gains_backwards_kwh(stays: Stays, row: int, hours: float, total_kwh: float, most_steps: int) -> list[float]:
     """What the last step, the one before it, and so on can store on the way to being ready, up to `total_kwh`."""
-    full_kwh = stays.charge_kw[row] * stays.charge_efficiency[row] * hours
-    taper_width_kwh = (1 - stays.taper_soc[row]) * stays.battery_kwh[row]
+    full_kwh, width_kwh = stays.charge_kw[row] * stored_per_kw(stays, hours)[0][row], taper_width_kwh(stays, row)
     gains_kwh: list[float] = []
     while sum(gains_kwh) < total_kwh - 1e-9 and len(gains_kwh) < most_steps:
         room_kwh = stays.battery_kwh[row] - stays.ready_kwh[row] + sum(gains_kwh)
-        share = min(room_kwh / taper_width_kwh, 1) if taper_width_kwh > 0 else 1
+        share = min(room_kwh / width_kwh, 1) if width_kwh > 0 else 1
         gains_kwh.append(float(min(full_kwh * share, total_kwh - sum(gains_kwh))))
     return gains_kwh

@@ -37,7 +37,7 @@ class AtMost(Rule):
     def broken(self, values: Floats) -> Bools:
         return np.bincount(self.members.item, self._in_use(values), len(self.most)) > self.most
 
-    def mend(self, values: Floats, items: Bools, lower: Floats, upper: Floats, caution: int) -> None:
+    def repair(self, values: Floats, items: Bools, lower: Floats, upper: Floats, caution: int) -> None:
         if caution == MOST_CAUTION:
             return self.pin(values, items, lower, upper)
         # One more member at a time gets a whole socket, so that the others can move to where there is room.

@@ -8,7 +8,13 @@ import numpy as np
 from pyomo.core import quicksum
 
 from evpipe.problem import Bools, Floats, Ints, Problem, Stays
-from evpipe.problem.battery import kept_share
+from evpipe.problem.battery import (
+    after_trip_kwh,
+    energy_range_kwh,
+    kept_share,
+    stored_per_kw,
+    taper_kwh_per_kw,
+)
 from evpipe.solve.exact.lateness import lateness
 from evpipe.solve.lp.model import Model, Variables
 from evpipe.solve.lp.rules import ZERO, NotBoth, ZeroOrAtLeast
@@ -30,7 +36,8 @@ class Vehicles:
 def add_vehicles(model: Model, problem: Problem, *, let_drift: bool) -> Vehicles:
     stays = problem.stays
     stay = stays.slot_stay
-    floor_kwh, ceiling_kwh = _energy_range_kwh(stays, let_drift)
+    floor_kwh, ceiling_kwh = energy_range_kwh(stays)
+    floor_kwh[(stays.self_discharge_per_day > 0) & (let_drift | (floor_kwh < stays.min_kwh - 10 * ZERO))] = 0
     charging = np.flatnonzero(stays.charge_kw[stay] > 0)
     discharging = np.flatnonzero(stays.discharge_kw[stay] > 0)
     tracked = np.flatnonzero(_needs_energy_per_step(problem, ceiling_kwh)[stay])
@@ -73,9 +80,8 @@ def energy_balance(model: Model, problem: Problem, vehicles: Vehicles) -> None:
     stays, hours = problem.stays, problem.horizon.step_hours
     kept = kept_share(stays.self_discharge_per_day, hours).tolist()
     required_kwh = stays.required_kwh.tolist()
-    for row in range(len(stays)):
+    for row, (gain, loss) in enumerate(np.transpose(stored_per_kw(stays, hours)).tolist()):
         held = _arrival_kwh(stays, vehicles, row)
-        gain, loss = float(stays.charge_efficiency[row] * hours), float(hours / stays.discharge_efficiency[row])
         slots = range(stays.first_slot[row], stays.first_slot[row] + stays.step_count[row])
         if slots and slots[0] in vehicles.energy_kwh:
             for slot in slots:
@@ -111,21 +117,20 @@ def room_for_each_direction(model: Model, problem: Problem, vehicles: Vehicles, 
     At a negative price, the linear programme gains by wasting energy in both directions at once. This limits that.
     """
     stays, hours = problem.stays, problem.horizon.step_hours
+    (gain, loss), kept = stored_per_kw(stays, hours), kept_share(stays.self_discharge_per_day, hours)
     for slot in slots.tolist():
         row = stays.slot_stay[slot]
         charge, discharge, energy = vehicles.charge_kw[slot], vehicles.discharge_kw[slot], vehicles.energy_kwh[slot]
         model.require("shared_step", charge / charge.ub + discharge / discharge.ub <= 1)
-        model.require("room_above", energy + float(hours / stays.discharge_efficiency[row]) * discharge <= energy.ub)
-        lowest_kwh = float(energy.lb * kept_share(stays.self_discharge_per_day, hours)[row])
-        model.require("room_below", energy - float(hours * stays.charge_efficiency[row]) * charge >= lowest_kwh)
+        model.require("room_above", energy + float(loss[row]) * discharge <= energy.ub)
+        model.require("room_below", energy - float(gain[row]) * charge >= float(energy.lb * kept[row]))
 
 
 def taper(model: Model, stays: Stays, vehicles: Vehicles) -> None:
     """c ≤ c_max (1 - soc) / (1 - taper_soc), with the charge at the step's end, so that it holds all through it."""
     for slot in _slots_where(stays, (stays.taper_soc < 1) & (stays.charge_kw > 0)).tolist():
         row = stays.slot_stay[slot]
-        kwh_per_kw = float((1 - stays.taper_soc[row]) * stays.battery_kwh[row] / stays.charge_kw[row])
-        filled_kwh = vehicles.energy_kwh[slot] + kwh_per_kw * vehicles.charge_kw[slot]
+        filled_kwh = vehicles.energy_kwh[slot] + float(taper_kwh_per_kw(stays, row)) * vehicles.charge_kw[slot]
         model.require("taper", filled_kwh <= float(stays.battery_kwh[row]))
 
 
@@ -171,7 +176,7 @@ def early_and_in_one_piece(model: Model, problem: Problem, vehicles: Vehicles) -
 
 def _arrival_kwh(stays: Stays, vehicles: Vehicles, row: int) -> Any:
     if stays.follows[row]:
-        return vehicles.surplus_kwh[row - 1] + float(stays.required_kwh[row - 1] - stays.trip_kwh[row - 1])
+        return vehicles.surplus_kwh[row - 1] + float(after_trip_kwh(stays, stays.required_kwh[row - 1], row - 1))
     return float(stays.arrival_kwh[row])
 
 
@@ -183,17 +188,6 @@ def _may_be_late(problem: Problem) -> Bools:
     stays = problem.stays
     is_due = np.maximum(stays.due_h, 0) < stays.end_step * problem.horizon.step_hours
     return is_due & (stays.lateness_per_hour > 0) & (stays.step_count > 0)
-
-
-def _energy_range_kwh(stays: Stays, let_drift: bool) -> tuple[Floats, Floats]:
-    """Each stay's battery limits, widened to take in what it may arrive with."""
-    floor_kwh, ceiling_kwh = np.minimum(stays.min_kwh, stays.arrival_kwh), np.maximum(stays.max_kwh, stays.arrival_kwh)
-    for row in np.flatnonzero(stays.follows):
-        required_kwh, trip_kwh = stays.required_kwh[row - 1], stays.trip_kwh[row - 1]
-        floor_kwh[row] = min(stays.min_kwh[row], required_kwh - trip_kwh)
-        ceiling_kwh[row] = max(stays.max_kwh[row], max(ceiling_kwh[row - 1], required_kwh) - trip_kwh)
-    drifts = (stays.self_discharge_per_day > 0) & (let_drift | (floor_kwh < stays.min_kwh - 10 * ZERO))
-    return np.where(drifts, 0, floor_kwh), ceiling_kwh
 
 
 def _needs_energy_per_step(problem: Problem, ceiling_kwh: Floats) -> Bools:

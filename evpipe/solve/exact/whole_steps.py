@@ -9,6 +9,11 @@ import numpy as np
 from pyomo.core import quicksum
 
 from evpipe.problem import Floats, Problem
+from evpipe.problem.battery import (
+    stored_per_kw,
+    taper_width_kwh,
+    tapered_share,
+)
 from evpipe.solve.exact.vehicles import Vehicles
 from evpipe.solve.lp.model import Model, Variables
 
@@ -23,18 +28,18 @@ def whole_steps(model: Model, problem: Problem, vehicles: Vehicles, shares: Vari
 
     With a due time, the steps after it is ready do not count, and only a vehicle that is late to the end may be short.
     """
-    stays, hours = problem.stays, problem.horizon.step_hours
+    stays, gain = problem.stays, stored_per_kw(problem.stays, problem.horizon.step_hours)[0]
     for chain in np.unique(stays.chain[stays.slot_stay[list(shares)]]):
         rows = np.flatnonzero(stays.chain == chain)
         need_kwh = float(stays.required_kwh[rows[-1]] + stays.trip_kwh[rows[:-1]].sum() - stays.arrival_kwh[rows[0]])
         stored = {
-            slot: float(stays.charge_efficiency[stays.slot_stay[slot]] * hours) * vehicles.charge_kw[slot]
+            slot: float(gain[stays.slot_stay[slot]]) * vehicles.charge_kw[slot]
             for slot in stays.slots_of(rows).tolist()
             if slot in vehicles.charge_kw
         }
-        full_kwh = float((stays.charge_kw * stays.charge_efficiency)[rows].max() * hours)
+        full_kwh = float((stays.charge_kw[rows] * gain[rows]).max())
         # Trips make room again, so the taper counts only for a chain of one stay.
-        width_kwh = (1 - stays.taper_soc[rows[0]]) * stays.battery_kwh[rows[0]] if len(rows) == 1 else 0
+        width_kwh = taper_width_kwh(stays, rows[0]) if len(rows) == 1 else 0
         room_kwh = stays.battery_kwh[rows[0]] - stays.arrival_kwh[rows[0]]
         gains_kwh = fastest_gains_kwh(need_kwh, full_kwh, room_kwh, width_kwh, len(stored))
         partial_kwh = np.unique(gains_kwh[(gains_kwh < full_kwh - 1e-3) & (gains_kwh > 1e-3)])
@@ -63,11 +68,11 @@ def _counted(
     return quicksum(stored.values()) - quicksum(above.values())
 
 
-def fastest_gains_kwh(need_kwh: float, full_kwh: float, room_kwh: float, taper_width_kwh: float, steps: int) -> Floats:
+def fastest_gains_kwh(need_kwh: float, full_kwh: float, room_kwh: float, width_kwh: float, steps: int) -> Floats:
     """What each step stores at the highest power until the need is met. `room_kwh` counts only with a taper."""
     gains_kwh = np.zeros(steps)
     for step in range(steps):
-        tapered_kwh = room_kwh * full_kwh / (taper_width_kwh + full_kwh) if taper_width_kwh else np.inf
+        tapered_kwh = room_kwh * tapered_share(full_kwh, width_kwh) if width_kwh else np.inf
         gains_kwh[step] = max(min(full_kwh, need_kwh, tapered_kwh), 0)
         need_kwh, room_kwh = need_kwh - gains_kwh[step], room_kwh - gains_kwh[step]
     return gains_kwh

@@ -143,7 +143,7 @@ class LinearProgramme(Solver):
         return self._highs.getBasis()
 
     def start_from(self, basis: Any) -> None:
-        """Takes the basis of a programme that has the first of its rows and columns."""
+        """Takes the basis of a smaller programme, to which this one only adds rows and columns."""
         rows, columns = len(self.matrix.row_lower), len(self.matrix.cost)
         if basis.valid:
             basis.col_status += [highspy.HighsBasisStatus.kLower] * (columns - len(basis.col_status))
@@ -151,7 +151,7 @@ class LinearProgramme(Solver):
             _check(self._highs.setBasis(basis))
 
     def solve(self, lower: Floats, upper: Floats, deadline_epoch_s: float) -> tuple[Floats, float]:
-        """The most preferred of the cheapest solutions, and the least cost."""
+        """Among the cheapest solutions, the one that is lowest in `preference`; and the least cost."""
         matrix, highs = self.matrix, self._highs
         self._minimise(matrix.cost, lower, upper, deadline_epoch_s)
         solution, basis = highs.getSolution(), highs.getBasis()
@@ -175,7 +175,7 @@ class LinearProgramme(Solver):
         return values, cost
 
     def solve_roughly(self, lower: Floats, upper: Floats, deadline_epoch_s: float) -> Floats:
-        """Nearly the same solution in one solve, with the preference as a small cost. It proves no bound.
+        """Approximates `solve` in one run, with the preference as a small cost. It proves no bound.
 
         HiGHS breaks ties by perturbing the costs anew in each solve, which takes thousands of pivots. Here the
         preference breaks them, and a solve after a few bounds have changed takes hundreds.
@@ -184,7 +184,7 @@ class LinearProgramme(Solver):
         return self.values()
 
     def least_cost(self, deadline_epoch_s: float) -> float:
-        """The bound alone. The next solve starts where the one before ended."""
+        """The optimal cost, within the original bounds. It leaves the basis as it was."""
         matrix, basis = self.matrix, self._highs.getBasis()
         self._minimise(matrix.cost, matrix.lower, matrix.upper, deadline_epoch_s)
         cost = float(matrix.cost @ self.values() + matrix.constant)

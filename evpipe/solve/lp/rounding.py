@@ -11,7 +11,7 @@ from evpipe.solve.lp.highs import Infeasible, LinearProgramme, OutOfTime
 from evpipe.solve.lp.rules import MOST_CAUTION, Rule
 
 SLIGHT_RISE = 2e-4
-"""A mend that raises the cost by a larger share is compared with a more cautious one."""
+"""A repair that raises the cost by a larger share is compared with a more cautious one."""
 SETTLING_ROUNDS = 3
 """Before all choices are pinned, so that what is switched off can still move elsewhere."""
 
@@ -21,7 +21,7 @@ class Rounding:
     rules: list[Rule]
     programme: LinearProgramme
     backwards: bool = False
-    """Whether rules of a later `order` are mended first."""
+    """Whether rules of a later `order` are repaired first."""
 
     def is_valid(self, values: Floats) -> bool:
         return not any(rule.broken(values).any() for rule in self.rules)
@@ -36,14 +36,14 @@ class Rounding:
         return np.inf if values is None else float(matrix.cost[: len(values)] @ values + matrix.constant)
 
     def dive(self, values: Floats, lower: Floats, upper: Floats, deadline_s: float, give_up: float = np.inf) -> Floats:
-        """Mends what is broken and solves again, until nothing is. Bounds only narrow, so this ends.
+        """Narrows the bounds where a rule is broken and solves again, until none is. Bounds only narrow, so this ends.
 
         It returns what it has reached, valid or not, when it is stuck, out of time, or dearer than `give_up`.
         """
         while not self.is_valid(values) and self.cost(values) <= give_up and time.time() < deadline_s:
             tried, slight_cost = [], self.cost(values) + SLIGHT_RISE * abs(self.cost(values))
             for caution in range(MOST_CAUTION + 1):
-                narrowed = self._mended(values, lower, upper, caution)
+                narrowed = self._repaired(values, lower, upper, caution)
                 try:
                     tried.append((self.programme.solve_roughly(*narrowed, deadline_s), *narrowed))
                 except Infeasible:
@@ -64,7 +64,7 @@ class Rounding:
             narrowed = lower, upper
             for _ in range(SETTLING_ROUNDS):
                 if not self.is_valid(values):
-                    narrowed = self._mended(values, *narrowed, MOST_CAUTION)
+                    narrowed = self._repaired(values, *narrowed, MOST_CAUTION)
                     values = self.programme.solve_roughly(*narrowed, (time.time() + deadline_s) / 2)
         if is_valid := self.is_valid(values):
             values = self.corrected(values)
@@ -77,16 +77,16 @@ class Rounding:
                 found = self.programme.solve(lower, upper, deadline_s)[0]
                 if self.is_valid(found):
                     return self.corrected(found)
-                lower, upper = self._mended(found, lower, upper, MOST_CAUTION)
+                lower, upper = self._repaired(found, lower, upper, MOST_CAUTION)
         except (Infeasible, OutOfTime):
             return values if is_valid else None
 
-    def _mended(self, values: Floats, lower: Floats, upper: Floats, caution: int) -> tuple[Floats, Floats]:
-        """Rules of a later `order` wait, since their mends would get in the way of the earlier ones'."""
+    def _repaired(self, values: Floats, lower: Floats, upper: Floats, caution: int) -> tuple[Floats, Floats]:
+        """Rules of a later `order` wait, since their repairs would get in the way of the earlier ones'."""
         lower, upper = lower.copy(), upper.copy()
         broken = [(rule, items) for rule in self.rules if (items := rule.broken(values)).any()]
         first = (max if self.backwards else min)(rule.order for rule, _ in broken)
         for rule, items in broken:
             if rule.order == first or caution == MOST_CAUTION:
-                rule.mend(values, items, lower, upper, caution)
+                rule.repair(values, items, lower, upper, caution)
         return np.minimum(lower, upper), upper

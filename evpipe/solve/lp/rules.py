@@ -1,6 +1,6 @@
 """Conditions that a linear programme cannot state.
 
-Each is left out at first, because most days keep it anyway. Where a solution breaks one, the search either mends it
+Each is left out at first, because most days keep it anyway. Where a solution breaks one, the search either repairs it
 by narrowing bounds, or adds its binaries. A rule is a list of items, such as one for each slot.
 """
 
@@ -18,7 +18,7 @@ MOST_CAUTION = 2
 
 class Rule(ABC):
     order = 1
-    """When a dive mends it."""
+    """Rules of a lower order are repaired first."""
     is_safe_to_pin = True
     """Whether `pin` only switches things off, so that it can be applied to a solution that breaks the rule."""
 
@@ -35,7 +35,7 @@ class Rule(ABC):
         """The items that the solution breaks."""
 
     @abstractmethod
-    def mend(self, values: Floats, items: Bools, lower: Floats, upper: Floats, caution: int) -> None:
+    def repair(self, values: Floats, items: Bools, lower: Floats, upper: Floats, caution: int) -> None:
         """Narrows bounds so that broken items come closer to holding. More caution is likelier to stay feasible."""
 
     @abstractmethod
@@ -68,7 +68,7 @@ class NotBoth(Rule):
     def broken(self, values: Floats) -> Bools:
         return np.minimum(values[self.first], values[self.second]) > ZERO
 
-    def mend(self, values: Floats, items: Bools, lower: Floats, upper: Floats, caution: int) -> None:
+    def repair(self, values: Floats, items: Bools, lower: Floats, upper: Floats, caution: int) -> None:
         if self.first_gives_way:
             upper[self.first[items]] = 0
         else:
@@ -96,14 +96,14 @@ class ZeroOrAtLeast(Rule):
     def broken(self, values: Floats) -> Bools:
         return (values[self.columns] > ZERO) & (values[self.columns] < self.least - ZERO)
 
-    def mend(self, values: Floats, items: Bools, lower: Floats, upper: Floats, caution: int) -> None:
+    def repair(self, values: Floats, items: Bools, lower: Floats, upper: Floats, caution: int) -> None:
         # Raising comes first: switching off only moves the remainder to the next step.
         raised = items & (values[self.columns] >= self.least * caution / MOST_CAUTION)
         lower[self.columns[raised]] = self.least[raised]
         upper[self.columns[items & ~raised]] = 0
 
     def pin(self, values: Floats, items: Bools, lower: Floats, upper: Floats) -> None:
-        self.mend(values, items, lower, upper, caution=1)
+        self.repair(values, items, lower, upper, caution=1)
 
     def add_binaries(self, model: Model, item: int) -> None:
         value = model.variables[self.columns[item]]

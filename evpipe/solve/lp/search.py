@@ -50,10 +50,10 @@ def find_solution(
     if start is not None and (given := start()) is not None:
         search.adopt(given)
     if search.best is None:
-        stages = [search.round_quickly, search.tighten, search.round_tightly, search.combine]
+        stages = [search.round_quickly, search.tighten, search.round_tightly, search.search_near_relaxation]
     else:
-        stages = [search.tighten, search.rearrange, search.combine, search.round_if_far]
-    for stage in (*stages, search.improve, search.branch):
+        stages = [search.tighten, search.reround_early_rules, search.search_near_relaxation, search.round_if_far]
+    for stage in (*stages, search.search_neighbourhoods, search.branch):
         if search.best is None or not search.is_over():
             stage()
             log.debug("%s: cost %.4f, bound %.4f", stage.__name__, search.cost, search.bound)
@@ -119,8 +119,8 @@ class Search:
         else:
             self._tight = Rounding(self.model.rules, programme)
 
-    def rearrange(self) -> None:
-        """Keeps the best solution's choices for the rules that a dive mends last, and makes the others anew."""
+    def reround_early_rules(self) -> None:
+        """Keeps the best solution's choices for the rules that a dive repairs last, and makes the others anew."""
         if self._tight is None or self.best is None:
             return
         lower, upper = self._tight.programme.matrix.lower.copy(), self._tight.programme.matrix.upper.copy()
@@ -145,7 +145,7 @@ class Search:
             # Dear lateness is best settled before the sockets, and cheap lateness after them.
             self._offer(replace(rounding, backwards=True).dive(self.relaxed, lower, upper, self.deadline_s, self.cost))
 
-    def combine(self) -> None:
+    def search_near_relaxation(self) -> None:
         """Branch and bound on the choices in which the best solution and the linear programme's differ."""
         self._enforce([rule.broken(self.relaxed) for rule in self.model.rules])
         if self.best is None or not self._is_large():
@@ -163,7 +163,7 @@ class Search:
             if found is not None:
                 self._offer_choices(found)
 
-    def improve(self) -> None:
+    def search_neighbourhoods(self) -> None:
         """Branch and bound on a few vehicles at a time, with the others held: a large neighbourhood search."""
         if self.best is None or not self._is_large():
             return
@@ -230,7 +230,7 @@ class Search:
         return max(self.deadline_s, time.time()) + 6 * GRACE_SECONDS
 
     def _offer_choices(self, found: Floats) -> None:
-        """Keeps the choices of a mixed-integer solution, removes its round-off, and mends what it still breaks."""
+        """Keeps the choices of a mixed-integer solution, removes its round-off, and repairs what it still breaks."""
         lower, upper = self.first.programme.matrix.lower.copy(), self.first.programme.matrix.upper.copy()
         if self.first.is_valid(found):
             self._offer(found)

@@ -29,7 +29,7 @@ class ExactScheduler:
     """Not to be shared between threads."""
 
     def __init__(self) -> None:
-        self._solver = Solver(**OPTIONS)
+        self._solver = Solver(None, **OPTIONS)
 
     def __call__(self, window: Window) -> Ints:
         is_column = window.earliest[:, None] <= STEPS

@@ -15,11 +15,11 @@ MISSED_PER_KWH = 1e5
 """A step that a job cannot do without outweighs any distance."""
 
 
-def take_turns(problem: Problem, lane: list[Job], timetable: Timetable, is_allowed: Bools) -> None:
-    """Gives each step of a socket to one job: between two services, or where that leaves both enough steps."""
+def allot_steps(problem: Problem, queue: list[Job], timetable: Timetable, is_allowed: Bools) -> None:
+    """Divides a socket's steps among its queue. It changes hands between two services, or so that both have enough."""
     stays, step_s = problem.stays, problem.horizon.step_minutes * 60
-    lane = [job for job in lane if job.row in timetable] or lane[:1]
-    rows, counts = [job.row for job in lane], [_steps_needed(job, timetable) for job in lane]
+    queue = [job for job in queue if job.row in timetable] or queue[:1]
+    rows, counts = [job.row for job in queue], [_steps_needed(job, timetable) for job in queue]
     earliest_ends, end = [], 0
     for row, count in zip(rows, counts):
         end = max(end, min(max(end, stays.first_step[row]) + count, stays.end_step[row]))
@@ -36,8 +36,8 @@ def take_turns(problem: Problem, lane: list[Job], timetable: Timetable, is_allow
         end = start
 
 
-def share_steps(problem: Problem, jobs: list[Job], timetable: Timetable, is_allowed: Bools) -> None:
-    """The same for all the jobs of a site at which they may pause.
+def allot_steps_with_pauses(problem: Problem, jobs: list[Job], timetable: Timetable, is_allowed: Bools) -> None:
+    """Marks the steps in which each job of a site has a socket, where charges may pause.
 
     Each gets the steps that it needs as near to its service as may be, and further ones where sockets are left. That is
     a transportation problem, so its linear programme has a solution in whole numbers.

@@ -1,4 +1,4 @@
-"""Which jobs take turns at which socket, when no charge may pause. A lane is in order of arrival."""
+"""Assigns each charging job to one socket's queue, when no charge may pause. A queue is served in order of arrival."""
 
 import random
 import time
@@ -11,44 +11,44 @@ from evpipe.solve.event.services import HOUR_S
 
 TRIES_PER_JOB = 300
 WAITING_PER_HOUR = 1e-3
-"""Of the shortfall's price. It decides between lanes that serve equally well, for those with more time to spare."""
+"""Of the shortfall's price. It decides between queues that serve equally well, for those with more time to spare."""
 NEGLIGIBLE = 1e-6
 
-Lane = tuple[int, ...]
+Queue = tuple[int, ...]
 """Places in the list of jobs."""
 
 
-def lanes_of(jobs: list[Job], sockets: float, idle_s: int, step_s: int, seconds: float) -> list[list[Job]]:
-    """Where no job ever waits for a socket, each has a lane of its own.
+def assign_queues(jobs: list[Job], sockets: float, idle_s: int, step_s: int, seconds: float) -> list[list[Job]]:
+    """Where no job ever waits for a socket, each has a queue of its own.
 
-    Otherwise each joins the lane that frees first. If some are then short or late, jobs change lanes, for so
+    Otherwise each joins the queue that frees first. If some are then short or late, jobs change queues, for so
     many seconds at most.
     """
     ends_s = np.sort([job.deadline_s + idle_s for job in jobs])
     gone = np.searchsorted(ends_s, [job.release_s for job in jobs], side="right")
     if (np.arange(len(jobs)) - gone < sockets).all():
         return [[job] for job in jobs]
-    lanes = _first_come(jobs, int(sockets), idle_s)
-    if len(lanes) > 1:
-        lanes = _rearranged(jobs, lanes, idle_s, step_s, seconds)
-    return [[jobs[place] for place in lane] for lane in lanes if lane]
+    queues = _first_come(jobs, int(sockets), idle_s)
+    if len(queues) > 1:
+        queues = _rearranged(jobs, queues, idle_s, step_s, seconds)
+    return [[jobs[place] for place in queue] for queue in queues if queue]
 
 
-def _first_come(jobs: list[Job], sockets: int, idle_s: int) -> list[Lane]:
-    lanes: list[Lane] = [()] * sockets
+def _first_come(jobs: list[Job], sockets: int, idle_s: int) -> list[Queue]:
+    queues: list[Queue] = [()] * sockets
     free_s, left_s = np.zeros(sockets), np.zeros(sockets)
-    for place, job in enumerate(jobs if lanes else []):
+    for place, job in enumerate(jobs if queues else []):
         # Of those that are free, the one whose vehicles leave first restricts them least.
-        lane = np.lexsort((left_s, np.maximum(free_s, job.release_s)))[0]
-        lanes[lane] += (place,)
-        if (start_s := max(free_s[lane], job.release_s)) < job.deadline_s:
-            free_s[lane] = min(start_s + job.shortest_s, job.deadline_s) + idle_s
-        left_s[lane] = max(left_s[lane], job.deadline_s)
-    return lanes
+        queue = np.lexsort((left_s, np.maximum(free_s, job.release_s)))[0]
+        queues[queue] += (place,)
+        if (start_s := max(free_s[queue], job.release_s)) < job.deadline_s:
+            free_s[queue] = min(start_s + job.shortest_s, job.deadline_s) + idle_s
+        left_s[queue] = max(left_s[queue], job.deadline_s)
+    return queues
 
 
-def _rearranged(jobs: list[Job], lanes: list[Lane], idle_s: int, step_s: int, seconds: float) -> list[Lane]:
-    """Simulated annealing on what waiting costs if all hurry, in continuous time and again in whole steps."""
+def _rearranged(jobs: list[Job], queues: list[Queue], idle_s: int, step_s: int, seconds: float) -> list[Queue]:
+    """Simulated annealing on the cost of waiting if all charge at full power, in continuous time plus in steps."""
 
     @cache
     def in_time(place: int, start_s: int) -> tuple[int, float]:
@@ -67,10 +67,10 @@ def _rearranged(jobs: list[Job], lanes: list[Lane], idle_s: int, step_s: int, se
     alone = [in_time(place, job.release_s)[1] + in_steps(place, job.first_step)[1] for place, job in enumerate(jobs)]
     price = jobs[0].shortfall_per_kwh
 
-    def losses(lane: Lane) -> tuple[float, float]:
+    def losses(queue: Queue) -> tuple[float, float]:
         """What its jobs lose by waiting, and the same with a small price on the wait itself."""
         free_s, free_step, loss, waited_s = 0, 0, 0.0, 0
-        for place in lane:
+        for place in queue:
             job = jobs[place]
             start_s = max(free_s, job.release_s)
             free_s, cost = in_time(place, start_s)
@@ -80,26 +80,26 @@ def _rearranged(jobs: list[Job], lanes: list[Lane], idle_s: int, step_s: int, se
         return loss, loss + WAITING_PER_HOUR * price * waited_s / HOUR_S
 
     rng, tries, until_s = random.Random(0), TRIES_PER_JOB * len(jobs), time.time() + seconds
-    held = [losses(lane) for lane in lanes]
-    best, best_loss = list(lanes), sum(loss for loss, _ in held)
-    loss, first_heat = best_loss, 0.1 * best_loss / len(lanes)
+    held = [losses(queue) for queue in queues]
+    best, best_loss = list(queues), sum(loss for loss, _ in held)
+    loss, first_heat = best_loss, 0.1 * best_loss / len(queues)
     for number in range(tries):
         if best_loss < NEGLIGIBLE or time.time() > until_s:
             break
-        one, other = rng.sample(range(len(lanes)), 2)
-        changed = _exchanged(lanes[one], lanes[other], rng)
+        one, other = rng.sample(range(len(queues)), 2)
+        changed = _exchanged(queues[one], queues[other], rng)
         (one_loss, one_score), (other_loss, other_score) = new = losses(changed[0]), losses(changed[1])
         heat = first_heat * 1e-3 ** (number / tries)
         if one_score + other_score - held[one][1] - held[other][1] < heat * rng.expovariate(1):
             loss += one_loss + other_loss - held[one][0] - held[other][0]
-            (lanes[one], lanes[other]), (held[one], held[other]) = changed, new
+            (queues[one], queues[other]), (held[one], held[other]) = changed, new
             if loss < best_loss - NEGLIGIBLE:
-                best, best_loss = list(lanes), loss
+                best, best_loss = list(queues), loss
     return best
 
 
-def _exchanged(one: Lane, other: Lane, rng: random.Random) -> tuple[Lane, Lane]:
-    """The two lanes trade one or two jobs that arrive close together, or all that arrive from some time on."""
+def _exchanged(one: Queue, other: Queue, rng: random.Random) -> tuple[Queue, Queue]:
+    """The two queues trade one or two jobs that arrive close together, or all that arrive from some time on."""
     both = sorted(one + other)
     first = rng.randrange(len(both) or 1)
     traded = set(both[first:] if rng.random() < 0.25 else [*both[first : first + 1]])
