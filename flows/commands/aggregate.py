@@ -1,16 +1,10 @@
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 
+from ..arguments import count
 from . import _shared
 
 ORDER = 60
 HELP = "simulate and settle the fleet as an aggregator that sells ancillary services"
-LARGEST_COUNT = 100_000
-
-
-def count(text: str) -> int:
-    if not (text.isdecimal() and 1 <= int(text) <= LARGEST_COUNT):
-        raise ArgumentTypeError(f"{text!r} is not a whole number from 1 to {LARGEST_COUNT}")
-    return int(text)
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 from evpipe.studies.figures import Study
 
-from ..commands.aggregate import count
+from ..arguments import count
 from ..launch import launch
 from ..runner import Runner
 
