@@ -59,6 +59,10 @@ LIMITS = [
         lambda x: {"stay": [0, 0], "start_h": [0, 1], "end_h": [0.25 + x, 1.25]},
     ),
     ("below its lowest power", problem(min_charge_kw=LAST_KW, **TAPER), lambda x: FALLING | {"initial_kw": 4 - x}),
+    ("below its lowest power", problem(min_charge_kw=4 * np.exp(-0.16), **TAPER), lambda x: FALLING | {"end_h": 1 + x}),
+    ("faster than its taper", problem(2, **TAPER), lambda x: one_after_another(-x)),
+    ("faster than its taper", problem(taper_soc=0.95, arrival_kwh=37), lambda x: {"end_h": 0.75 + x}),
+    ("past its highest charge", problem(battery_kwh=2, arrival_kwh=5e-5), lambda x: {"initial_kw": 4 + x}),
     ("not idle for long enough", problem(2, sites={"idle_h": 0.1}), lambda x: one_after_another(0.1 - x)),
     (
         "more sockets",
@@ -92,7 +96,7 @@ LIMITS = [
     ("passes its highest", problem(max_kwh=10, **BATTERY), lambda x: {"storage": x}),
     ("passes its lowest", problem(min_kwh=30, **BATTERY), lambda x: {"storage": -x}),
     ("battery charges faster", problem(taper_soc=0.5, arrival_kwh=24, **BATTERY), lambda x: {"storage": 4 + x}),
-    ("lower bound", problem(sites={"buy_per_kwh": 1}), lambda x: {"bound": 2 + x}),
+    ("lower bound", problem(sites={"buy_per_kwh": 1}), lambda x: {"bound": 2 + 1e-6 + x}),
 ]
 
 
@@ -109,6 +113,7 @@ def test_a_limit_may_be_reached_but_not_passed(complaint, case, beyond):
         ("a battery has a service", problem(**BATTERY), {"stay": [0]}),
         ("a charge pauses", problem(), one_after_another(0.1, stay=[0, 0])),
         ("has no socket", problem(), {"socket": 0}),
+        ("more sockets", problem(11, sites={"sockets": [[11, 10, 11]]}), {"stay": range(11), "socket": range(1, 12)}),
         ("has no socket", problem(sites={"sockets": 10}), {"socket": 11}),
         ("not a number", problem(), {"curtailed": np.nan}),
         ("not a number", problem(), {"initial_kw": np.nan}),
@@ -131,12 +136,14 @@ COSTS = [
     (problem(sites={"export_limit_kw": [[INF, 2, 1]], "pv_kw": 5}), {}, 20 * (0.75 + 2)),
     (problem(generators={"max_kw": 2, "cost_per_kwh": 0.4}, sites=TARIFF), {"generated": 2}, 3 * 0.4 + 0.25 - 0.2),
     (problem(sites=TARIFF | PV), {"curtailed": 5}, 0.2 + 0.3),
+    (problem(2, terms=PAUSES), one_after_another(0.1), 0),
+    (problem(sites={"buy_per_kwh": 1, "pv_kw": 3.9}, **TAPER), FALLING, 0.05 + (0.1 - 3.9 * np.log(4 / 3.9)) / 0.32),
     (problem(terms={"occupancy_per_hour": 3}), {}, 1.5),
     (problem(terms=PAUSES, sites={"idle_h": 0.2}), one_after_another(0.1, stay=[0, 0]), 0.05),
     (problem(wear_per_kwh=0.3, required_kwh=19, sites=TARIFF, **BATTERY), {"storage": -2}, 0.9 - 0.3 + 0.7 * 5 * 2),
     (problem(wear_per_kwh=0.3, sites=TARIFF, **BATTERY), {"storage": 2}, 0.9),
     (problem(required_kwh=25, charge_efficiency=0.5), {}, 5 * 4),
-    (problem(2, follows=[False, True], trip_kwh=10, required_kwh=[25, 17]), {}, 5 * (3 + 2)),
+    (problem(2, follows=[False, True], trip_kwh=[10, 0], required_kwh=[25, 17]), {}, 5 * (3 + 2)),
     (problem(2, follows=[False, True], trip_kwh=10, required_kwh=[0, 17]), {}, 5 * 5),
     (problem(**LATE), {}, 3 * 0.25),
     (problem(**LATE | {"due_h": -1}), {}, 3 * 0.75),
@@ -150,3 +157,16 @@ COSTS = [
 @pytest.mark.parametrize(("case", "plan", "cost"), COSTS)
 def test_each_part_of_the_cost(case, plan, cost):
     assert audited(case, **plan).cost == approx(cost)
+
+
+def test_each_site_has_its_own_batteries_limits_and_prices():
+    sites = {"import_limit_kw": [2, 4], "buy_per_kwh": [[0.1], [0.3]], "load_kw": [[0], [1]]}
+    case = problem(2, site_count=2, site=[0, 1], required_kwh=[24, 25], sites=sites, **BATTERY)
+    no_services, edges_h = Services(*np.zeros((7, 0), int)), np.arange(4) / 2
+    plans = tuple(
+        ContinuousPlan(site_id, no_services, edges_h, np.full((1, 3), power_kw), np.zeros((0, 3)), np.zeros(3))
+        for site_id, power_kw in (("S1", 3.0), ("S0", 2.0))
+    )
+    replayed = audit(case, replace(schedule(case), continuous=plans)).continuous
+    assert replayed.shortfall_kwh == approx([1, 0.5])
+    assert replayed.cost == approx(3 * 0.1 + 6 * 0.3 + 0.7 * 5 * 1.5)

@@ -89,6 +89,10 @@ def test_a_trip_takes_its_energy_and_what_was_lacking_is_bought_on_the_road():
         ({"due_kwh": 30, "max_kwh": 22}, [4, 0, 0], 0.5, 0.25),
         ({"due_kwh": 40, "arrival_kwh": 39.995, "taper_soc": 0.8}, [0, 0, 0], 0, 0),
         ({"due_kwh": 40, "arrival_kwh": 39.995 - NUDGE, "taper_soc": 0.8}, [0, 0, 0], np.inf, 1.25),
+        ({"due_kwh": 40, "arrival_kwh": 39.995, "taper_soc": 0.95}, [0, 0, 0], 0, 0),
+        ({"due_kwh": 26, "steps": 12, "end_step": 12}, 1, 6, 5.75),
+        ({"due_kwh": 27, "steps": 12, "end_step": 12}, 1, np.inf, 5.75),
+        ({"due_kwh": 22, "steps": 12, "first_step": 11, "end_step": 12, "arrival_h": 5.5}, 4, 6, 5.75),
         ({"due_kwh": 40, "arrival_kwh": 39.995}, [0, 0, 0], np.inf, 1.25),
     ],
 )

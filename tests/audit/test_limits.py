@@ -38,6 +38,10 @@ LIMITS = [
         problem(sites={"import_limit_kw": [[INF, 5, 9]], "load_kw": 2}),
         lambda x: {"power": [8, 3 + x, 7]},
     ),
+    ("taper", problem(taper_soc=0.95, arrival_kwh=37), lambda x: {"power": [4 + 9 * x, 0, 0]}),
+    # Round-off above a full battery is no breach of a taper that it does not have.
+    ("past its highest charge", problem(battery_kwh=1, arrival_kwh=5e-5), lambda x: {"power": [2 + x, 0, 0]}),
+    ("sockets", problem(11, sites={"sockets": 10}, end_step=1), lambda x: {"power": [1] * 10 + [x]}),
     ("import limit", problem(sites={"import_limit_kw": 5, "load_kw": 7}), lambda x: {"power": x}),
     ("import limit", problem(sites={"import_limit_kw": 1} | PV), lambda x: {"power": 4 + x, "curtailed": 2}),
     (

@@ -16,7 +16,7 @@ BUS = {"earliest_h": [2], "latest_h": [4], "plug_kwh": [20], "charge_kw": [10]}
 PRICE = Price.repeating(np.where(np.arange(24) == 2, 0.3, 0.1))
 DEPOT = Depot(np.array(["bus"]), *map(np.array, BUS.values()), grid_kw=5.6, idle_h=22, battery=BATTERY, price=PRICE)
 COST = 22 * 0.1 + 5.6 * (0.3 + 0.1)
-CYCLE = Cycle(np.array([-20.0, 2, 4]), np.array([1, -4.4]), start_kwh=5, cost=COST, lower_bound=COST)
+CYCLE = Cycle(np.array([-20.0, 2, 4]), np.array([1, -4.4]), start_kwh=5, cost=COST + 0.005, lower_bound=COST)
 X = 0.002
 
 

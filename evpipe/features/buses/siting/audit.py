@@ -58,9 +58,5 @@ def _hours(network: Network, from_soc: float, to_soc: float, socket_kw: float) -
         power_kw = min(socket_kw, network.charge_kw * (min((1 - soc) / taper_width, 1) if taper_width else 1))
         return network.battery_kwh / (network.charge_efficiency * power_kw)
 
-    kink = min(max(1 - taper_width * min(socket_kw / network.charge_kw, 1), from_soc), to_soc)
-    return sum(
-        quad(hours_per_soc, low, high, epsabs=1e-11)[0]
-        for low, high in ((from_soc, kink), (kink, to_soc))
-        if high > low
-    )
+    knee_soc = 1 - taper_width * min(socket_kw / network.charge_kw, 1)
+    return quad(hours_per_soc, from_soc, to_soc, points=[knee_soc], epsabs=1e-11)[0]

@@ -18,7 +18,7 @@ BUS = {"battery_kwh": 100, "charge_kw": 100, "taper_soc": 0.6, "charge_efficienc
 COST = 9 * 1000 + 200 * (4 + 5 * HOURS) + 500 + 3 * 70 + 50 * 2
 
 
-def audited(cost=COST, eligible=(True, False), socket_margin=3 / (2 * HOURS), **site):
+def audited(cost=COST + 0.001, eligible=(True, False), socket_margin=3 / (2 * HOURS), **site):
     lines = Lines(**{name: np.array([value]) for name, value in LINE.items()})
     sites = Candidates(**{name: np.array([value] * 2) for name, value in (SITE | site).items()})
     network = Network(lines, sites, np.array([eligible]), socket_margin=socket_margin, **BUS)

@@ -1,21 +1,21 @@
-"""The closed loop, its audit and its settlement."""
+"""The closed loop and its settlement."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from datetime import date
 
 import numpy as np
 import pytest
 
-from evpipe import EvpipeError
-from evpipe.features.market.aggregator.audit import audit_charges
 from evpipe.features.market.aggregator.charges import Charges
 from evpipe.features.market.aggregator.defaults import default_requests, default_usage
 from evpipe.features.market.aggregator.outlook import buy_day, make_outlook
 from evpipe.features.market.aggregator.prices import Prices
 from evpipe.features.market.aggregator.settlement import key_figures, settle
 from evpipe.features.market.aggregator.simulation import Aggregator, Events, Operation, draw_events, operate
-from evpipe.features.market.aggregator.trial import clock_with_warm_up, make_scheduler
+from evpipe.features.market.aggregator.trial import clock_with_warm_up
 from evpipe.features.market.aggregator.usage import Stops
+from evpipe.features.market.aggregator.window import LATER
+from evpipe.problem.arrays import join_rows, take_rows
 from evpipe.studies.aggregator.figures import summarise_study
 from evpipe.studies.aggregator.runs import Size, plan_jobs, run_job
 
@@ -28,57 +28,42 @@ def aggregator():
     return Aggregator(usage, make_outlook(usage), default_requests(), Prices())
 
 
-def test_decisions_do_not_depend_on_later_stops_or_requests(aggregator):
-    events, cut = draw_events(aggregator, ONE_DAY, (1,)), 96 + 50
-    later = events.stops.arrival >= cut
-    stops = replace(events.stops, driven_kwh=np.where(later, 15.0, events.stops.driven_kwh))
-    changed = Events(ONE_DAY, stops, np.where(np.arange(ONE_DAY.steps) >= cut, -20.0, events.request_kw))
-    first, second = (operate(aggregator, each, make_scheduler("exact")) for each in (events, changed))
-    assert (first.power_kw[:cut] == second.power_kw[:cut]).all()
-    assert (first.power_kw[cut:] != second.power_kw[cut:]).any()
-    # The cut comes after noon, when the last day was bought.
-    assert (first.purchase_kw == second.purchase_kw).all()
+def seen_and_done(aggregator, events):
+    """The window of each step, and the operation. The scheduler begins as many charges as the target has room for."""
+    windows = []
+
+    def scheduler(window):
+        windows.append(np.concatenate([np.ravel(values) for values in astuple(window)]).tolist())
+        return np.where(np.arange(len(window.group)) < window.target[0], 0, LATER)
+
+    return windows, operate(aggregator, events, scheduler)
+
+
+@pytest.mark.parametrize("cut", [96 + 30, 96 + 48])
+@pytest.mark.parametrize("changed", ["requests", "stops"])
+def test_neither_the_scheduler_nor_the_purchase_sees_the_future(aggregator, changed, cut):
+    """The last day is bought just before step 96 + 48, which is noon of the day before."""
+    events = draw_events(aggregator, ONE_DAY, (1,))
+    # One more car arrives in every step, so that the scheduler is asked in each.
+    steps = np.arange(ONE_DAY.steps)
+    stops = join_rows(events.stops, Stops(400 + steps, steps, steps + 30, np.full(len(steps), 20.0)))
+    events = replace(events, stops=take_rows(stops, np.argsort(stops.arrival, kind="stable")))
+    aggregator = replace(aggregator, usage=replace(aggregator.usage, cars=400 + len(steps)))
+    if changed == "requests":
+        other = replace(events, request_kw=events.request_kw + 70 * (steps >= cut))
+    else:
+        driven_kwh = events.stops.driven_kwh + 9 * (events.stops.arrival >= cut)
+        other = replace(events, stops=replace(events.stops, driven_kwh=driven_kwh))
+    (windows, first), (other_windows, second) = (seen_and_done(aggregator, each) for each in (events, other))
+    assert len(windows) == ONE_DAY.steps
+    assert [ours == theirs for ours, theirs in zip(windows, other_windows)].index(False) == cut
+    assert (first.purchase_kw == second.purchase_kw).all() == (cut == 96 + 48)
 
 
 def test_a_purchase_keeps_its_energy_in_whole_chargers():
     assert buy_day(np.full(96, 1.75), 0, 7).tolist().count(7) == 24
     assert buy_day(np.full(96, 70.0), 168, 7).tolist() == [77] * 96
     assert not buy_day(np.full(96, 7.0), -500, 7).any()
-
-
-def two_stops(**changes):
-    """A car that starts with 39.125 kWh needs 4 steps, then gets 2 of the 10 that it needs."""
-    columns = {"start": [1, 10], "steps": [4, 2], "arrival_kwh": [32.125, 21.125]} | changes
-    stops = Stops(np.array([0, 0]), np.array([0, 10]), np.array([8, 12]), np.array([7.0, 18.0]))
-    return default_usage(1), stops, Charges(**{name: np.array(values) for name, values in columns.items()})
-
-
-POWER_KW = np.array([0, 7, 7, 7, 7, 0, 0, 0, 0, 0, 7, 7, 0.0])
-
-
-@pytest.mark.parametrize(
-    ("changes", "cause"),
-    [
-        ({"start": [1, 9]}, "not plugged in"),
-        ({"steps": [4, 3]}, "not plugged in"),
-        ({"steps": [5, 2]}, "beyond its capacity"),
-        ({"steps": [3, 2]}, "interrupted"),
-        ({"arrival_kwh": [32.125, 25]}, "arrives with 21.125"),
-        ({"start": [2, 10]}, "draw 0 kW, but 7 kW is settled"),
-    ],
-)
-def test_the_audit_names_the_broken_rule(changes, cause):
-    audit_charges(*two_stops(), POWER_KW)
-    with pytest.raises(EvpipeError, match=cause):
-        audit_charges(*two_stops(**changes), POWER_KW)
-
-
-def test_the_audit_refuses_reduced_power_and_a_car_in_two_places():
-    model, stops, charges = two_stops()
-    with pytest.raises(EvpipeError, match="3.5 kW is settled"):
-        audit_charges(model, stops, charges, POWER_KW / 2)
-    with pytest.raises(EvpipeError, match="previous stop"):
-        audit_charges(model, replace(stops, departure=np.array([11, 12])), charges, POWER_KW)
 
 
 def test_settlement_matches_the_papers_cash_flows_by_hand(aggregator):

@@ -1,5 +1,6 @@
 """Fitting to a workspace's records, and `evpipe aggregate`."""
 
+import re
 import shutil
 from dataclasses import replace
 from datetime import date
@@ -83,6 +84,19 @@ def test_bookings_and_activations_shape_the_simulation(tmp_path, capsys):
     assert ours < on_arrival
     assert "Power with the scheduler" in (tmp_path / "out/aggregator/report.html").read_text(encoding="utf-8")
     assert len(pd.read_csv(tmp_path / "out/aggregator/steps.csv")) == 192
+
+
+@pytest.mark.parametrize("kind", ["bookings", "sessions"])
+def test_usage_is_fitted_only_to_stops_before_the_first_day(fleet, kind):
+    arrivals = [*(f"{day} 17:00" for day in DAYS), *(f"{day} 20:00" for day in DAYS), "2025-03-31 23:59"]
+    arrivals = pd.to_datetime([*arrivals, "2025-04-01 00:00", "2025-04-01 00:30", "2025-04-02 17:00"])
+    quarter = pd.Timedelta(minutes=15)
+    if kind == "bookings":
+        fleet.cars({}, {"vehicle_id": "van"})
+        fleet.trips(*((str(time - quarter), str(time), 5, "van" if time.minute else "car") for time in arrivals))
+    else:
+        fleet.write(kind, "\n".join(["arrival,departure,energy_kwh", *(f"{t},{t + quarter},1" for t in arrivals)]))
+    assert re.search("fitted to 57 stops of .*, 2025-03-03 to 2025-03-31", derived(fleet)[1])
 
 
 def test_anonymous_sessions_and_awarded_bids_do_too(tmp_path):
