@@ -11,7 +11,7 @@ from evpipe.problem import Floats, Problem, Schedule
 @dataclass(frozen=True)
 class Replay:
     energy_kwh: Floats
-    """For each slot, at the step's end."""
+    """Stored at the end of each slot, which is one step of one stay."""
     arrival_kwh: Floats
     departure_kwh: Floats
     shortfall_kwh: Floats

@@ -1,4 +1,4 @@
-"""What the four weeks before a cut-off say of the steps after it."""
+"""The regression's inputs, from the four weeks before a cut-off. An *offset* counts steps after the cut-off."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ class Windows:
     """[row, day, step]: spans of 24 hours, of which the last ends at the cut-off. Gaps are filled."""
     cutoffs: Ints
     known_days: Floats
-    """How much of the window had values."""
+    """How many days of the window had values."""
     age_days: Floats
     """From the last value to the cut-off."""
 

@@ -18,7 +18,7 @@ from evpipe.workspace import Workspace
 
 SHORTEST_DAY_MINUTES = 23 * 60
 MOST_MODELS = 2
-"""Series that end together share a model. Stragglers get the naive forecast."""
+"""Series that end at the same time share a model. Beyond this many groups, the smaller get the naive forecast."""
 SERIES_DAYS_READ = 10_000
 LEAST_DAYS_READ = 70
 SERIES_ERROR_DAYS = 2_000

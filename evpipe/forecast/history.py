@@ -1,4 +1,7 @@
-"""Past values on the local clock, each with the time from which it was known."""
+"""Past values on the local clock, each with the time from which it was known.
+
+A *position* is the number of a step on that clock. A *cut-off* is the position at which a forecast is made.
+"""
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta

@@ -19,7 +19,7 @@ ERROR_DAYS = 56
 DAYS_READ = ERROR_DAYS + REFIT_DAYS + TRAINING_DAYS + WINDOW_DAYS
 LEAST_ERROR_DAYS = 5
 ASSUMED_SPREAD = 0.3
-"""Of the value, on either side, until there are errors to go by."""
+"""The band's width on either side, as a share of the value, until there are past errors to go by."""
 PENALTY_PER_STEP = 3.0
 OLDEST_DAYS = 2
 """The model leans on the last hours, so a series whose last value is older than this gets the naive forecast."""
@@ -28,12 +28,12 @@ ROWS_AT_ONCE = 256
 
 @dataclass(frozen=True)
 class Question:
-    """For each of some days in a row: the steps at `offsets` after that day's cut-off."""
+    """What to forecast: for consecutive days, the steps that lie `offsets` after each day's cut-off."""
 
     cutoffs: Ints
     offsets: Ints
     holidays: str | None
-    """Their country or region; None for that of the time zone."""
+    """The country or region whose holidays apply; None for that of the time zone."""
     follows_calendar: bool = True
     error_days: int = ERROR_DAYS
     naive_only: bool = False

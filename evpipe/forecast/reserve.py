@@ -19,13 +19,13 @@ HOUR_WEIGHTS = {-2: 0.1, -1: 0.2, 0: 0.4, 1: 0.2, 2: 0.1}
 """A past trip stands for the hours around its own."""
 DISTANCE_QUANTILES = 1 - np.append(np.geomspace(1, 0.002, 30), 0)
 EARLY_SHARE = 0.02
-"""Of the trips, those that may leave before the nightly refill is done."""
+"""The share of trips that may leave before the nightly charge (the *refill*) is done."""
 RISK_AFTER_A_TRIP = 10
-"""Until its next refill, a vehicle that has been out may miss this many times the share of trips."""
+"""At a service level of 99%, a vehicle back from a trip charges at once for 90% of trips, and the rest at night."""
 READY_HOURS = 2.0
 """How long before a trip of unknown length the vehicle holds enough for a long one."""
 LAST_TRIP_READY_HOURS = 6.0
-"""Energy that leaves the horizon on a trip has no later use, so the reserve alone must outweigh its price."""
+"""The same before its last trip in the horizon: longer, as only the reserve's price then pays for that energy."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Habits:
     ready_kwh: Floats
     """[vehicle, local hour]: the largest unbooked trip that it is kept ready for, from its nightly refill on."""
     least_kwh: Floats
-    """The same for one that has been out since: this much it charges at once, whatever the price."""
+    """The same for a vehicle that has been out since its refill. It charges this much at once, whatever the price."""
     refill_hour: int
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from evpipe.forecast.features import Windows
 from evpipe.forecast.gaps import forecast_gaps
 from evpipe.forecast.history import NEVER, Clock, History
 from evpipe.forecast.model import REFIT_DAYS, Question, forecast
@@ -25,11 +26,16 @@ TWO_DAYS = Clock(date(2026, 6, 9), 2, ZONE, 60)
 
 
 def test_a_value_is_seen_from_its_own_cutoff_on():
-    history = History(np.array([""], object), TWO_DAYS, np.array([[5.0, 6, 7, 8]]), np.array([[1, 4, 3, 4]]))
-    for cutoff, values, until in [(0, [], 0), (2, [5], 1), (3, [5, 7], 3), (4, [5, 6, 7, 8], 4)]:
+    history = History(np.array([""], object), TWO_DAYS, np.array([[5.0, 6, 7, 8]]), np.array([[1, 3, 3, 4]]))
+    for cutoff, values, until in [(0, [], 0), (2, [5], 1), (3, [5, 6, 7], 3), (4, [5, 6, 7, 8], 4)]:
         seen = history.seen(np.array([0]), np.arange(-1, 6), cutoff)
         assert seen[np.isfinite(seen)].tolist() == values
         assert history.known_until(np.array([0]), np.array([cutoff])).tolist() == [until]
+
+
+def test_a_window_ends_with_the_value_just_before_its_cutoff():
+    history = History(np.array([""], object), TWO_DAYS, np.arange(48.0)[None], np.arange(1, 49)[None])
+    assert Windows.before(history, np.array([0]), np.array([36])).values[0, -1].tolist() == list(range(12, 36))
 
 
 def test_values_that_arrive_late_change_neither_the_fit_nor_the_band():
@@ -67,8 +73,9 @@ def test_a_mean_is_known_when_the_last_of_its_rows_ends(fleet, ingested):
     spans = ["00:00", "01:00", "01:30", "03:10", "04:00"]
     rows = [f"2026-06-09 {start},2026-06-09 {end},1" for start, end in zip(spans, spans[1:], strict=False)]
     fleet.write("load", "\n".join(["start,end,power_kw", *rows]))
+    fleet.write("load/more", "start,end,power_kw\n2026-06-09 03:50,2026-06-09 06:00,1")
     history = ingested(lambda db, _: read_series(db, "load", TWO_DAYS))
-    assert history.known_from[0, :5].tolist() == [1, 4, 4, 4, NEVER]
+    assert history.known_from[0, :7].tolist() == [1, 4, 4, 6, 6, 6, NEVER]
 
 
 def test_an_event_is_known_after_its_hour_and_a_sessions_energy_after_it_leaves(fleet, ingested):
@@ -91,6 +98,14 @@ def test_a_gap_is_forecast_from_the_values_before_it_and_needs_a_day_of_history(
         lambda db, workspace: [forecast_gaps(db, workspace, "load", horizon, missing, end) for end in ends]
     )
     assert (values["home"][6], table.made_at.tolist(), too_short) == (9, [horizon.instant(6)], {})
+
+
+def test_a_series_that_ended_days_ago_is_forecast_without_the_rows_that_reach_into_the_horizon(fleet, ingested):
+    rows = "2026-06-01 00:00,2026-06-03 00:00,1", "2026-06-09 00:00,2026-06-10 12:00,99"
+    fleet.write("load", "\n".join(["start,end,power_kw", *rows]))
+    horizon, missing = Horizon.of_day(date(2026, 6, 10), ZONE, 60, 0), {"home": np.ones(24, bool)}
+    values, _ = ingested(lambda db, workspace: forecast_gaps(db, workspace, "load", horizon, missing, horizon.start))
+    assert set(values["home"]) == {1}
 
 
 MIDNIGHT = datetime(2026, 6, 9, 22, tzinfo=UTC)

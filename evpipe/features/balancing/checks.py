@@ -17,6 +17,8 @@ WGS84_RADIUS_KM, WGS84_ECCENTRICITY_SQUARED = 6378.137, 0.00669437999014
 
 @dataclass(frozen=True)
 class Checked:
+    """The stored energy that the appointments lead to."""
+
     soc_before: Floats
     soc_after: Floats
     """Both for each appointment."""
@@ -62,10 +64,10 @@ def _broken_rules(community: Community, booked: Appointments, distance_km: Float
     yield "has an energy that is too small, or not a number", ~(kwh >= rules.min_energy_kwh - TOLERANCE)
     yield (
         "is called twice for one service",
-        _alike(np.cumsum(~community.problem.stays.follows)[booked.stay], charges) > 1,
+        _equal_rows(np.cumsum(~community.problem.stays.follows)[booked.stay], charges) > 1,
     )
     plugs = sites.sockets[booked.station[:, None], steps].min(axis=1)
-    yield "finds no free plug", _alike(booked.station, booked.hour) > plugs
+    yield "finds no free plug", _equal_rows(booked.station, booked.hour) > plugs
     is_offered = np.where(charges, rules.service != "congestion", rules.service != "renewable")
     is_offered &= (rules.from_hour <= clock) & (clock < rules.to_hour)
     yield "works against the balance, or outside the service", ~is_offered | (booked.energy_kwh * surplus_kwh <= 0)
@@ -83,11 +85,11 @@ def _broken_rules(community: Community, booked: Appointments, distance_km: Float
     length = (np.nan_to_num(np.where(charges, driver.charge_to_hour, driver.discharge_to_hour) - first, nan=1) - 1) % 24
     delay_h = clock - (first + length) % 24
     # In a window over midnight, an hour may instead be early for the evening part.
-    is_late = ((clock - first) % 24 > length) & ~((first + length >= 24) & (first - clock <= delay_h))
-    yield "waits longer than its driver accepts", is_late & (delay_h > driver.max_wait_hours)
+    is_early = (first + length >= 24) & (first - clock <= delay_h)
+    yield "waits longer than its driver accepts", ~is_early & (delay_h > driver.max_wait_hours)
 
 
-def _alike(*columns: Ints | Bools) -> Ints:
+def _equal_rows(*columns: Ints | Bools) -> Ints:
     """For each row, how many rows have the same values."""
     _, inverse, counts = np.unique(np.column_stack(columns), axis=0, return_inverse=True, return_counts=True)
     return counts[inverse.ravel()]

@@ -88,6 +88,7 @@ RULES = [
             (12, 2 - X * over),
         ),
     ),
+    ("waits longer", lambda over: (community(ALL_DAY, **window(22.0, wait=0)), (22 + over, 5))),
     ("runs empty", lambda over: (community({12: 5}, stays={"arrival_kwh": 0.5 - X * over}, **DRIVES), (12, 5))),
     (
         "runs empty",
@@ -126,6 +127,11 @@ def test_the_charge_before_and_after_each_visit_while_surplus_pv_is_curtailed():
     result = checked(town, (18, -2), (12, 5))
     assert [*result.soc_before, *result.soc_after] == approx(np.array([28.5, 24.5, 26.5, 29.5]) / 50, abs=1e-5)
     assert [*result.departure_kwh, *result.lacking_kwh] == approx([26, 4], abs=1e-4)
+
+
+def test_pv_that_a_car_takes_is_not_curtailed():
+    sites = {"import_limit_kw": 0, "export_limit_kw": 0, "pv_kw": 5, "pv_curtailable": True}
+    assert checked(in_half_hours(community({}), **sites), (12, 5)).departure_kwh == approx([30])
 
 
 def test_distances_follow_the_ellipsoid():

@@ -24,6 +24,7 @@ class Clock:
     times: pd.DatetimeIndex
     """The local start of each step."""
     slot: Ints
+    """Which of the SLOTS quarter-hours each step is."""
     day: Ints
     """Counted from 0."""
 

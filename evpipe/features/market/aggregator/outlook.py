@@ -1,4 +1,4 @@
-"""What the usage model lets the aggregator expect, worked out by simulating it, and what it then buys."""
+"""The load and arrivals that the aggregator expects, found by simulating its usage model, and its daily purchase."""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -17,7 +17,7 @@ SETTLING_DAYS = 7
 
 @dataclass(frozen=True)
 class Outlook:
-    """Means for each slot of the clock."""
+    """Means for each quarter-hour of a working day, then of a weekend day."""
 
     on_arrival_kw: Floats
     """The load without a scheduler, and so the purchase without one."""

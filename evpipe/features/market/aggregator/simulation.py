@@ -21,7 +21,7 @@ GATE_CLOSURE_SLOT = STEPS_PER_DAY // 2
 
 @dataclass(frozen=True)
 class Aggregator:
-    """What is known beforehand."""
+    """What the aggregator knows before the simulation: the fleet's habits, past requests and prices."""
 
     usage: UsageModel
     outlook: Outlook
@@ -39,7 +39,7 @@ class Aggregator:
 
 @dataclass(frozen=True)
 class Events:
-    """What happens, which the aggregator learns step by step. The clock includes the warm-up."""
+    """The stops and requests that really come, which the aggregator learns step by step, warm-up days included."""
 
     clock: Clock
     stops: Stops
@@ -48,13 +48,15 @@ class Events:
 
 @dataclass(frozen=True)
 class Operation:
+    """What the fleet bought, was asked for and drew in each step."""
+
     purchase_kw: Floats
     request_kw: Floats
     """As accepted: a fleet cannot give up more than it has bought."""
     power_kw: Floats
     charges: Charges
     step_seconds: Floats
-    """To build and solve each step's window."""
+    """How long the scheduler took in each step."""
 
 
 def draw_events(aggregator: Aggregator, clock: Clock, seed: tuple[int, ...]) -> Events:
@@ -131,7 +133,7 @@ class _Loop:
         self.in_use[step : step + len(still_running)] += still_running
 
     def buy_tomorrow(self, step: int) -> None:
-        """Adds the energy by which the queue is longer than usual, less what is already bought for that."""
+        """Buys the usual day, plus what waiting cars need beyond the usual and today's purchase does not cover."""
         tomorrow = self.clock.day[step] + 1
         rest_of_today = slice(step + 1, self.clock.first_step_of(tomorrow))
         bought_kwh = (self.purchase_kw + self.mean_request_kw - self.usual_kw)[rest_of_today].sum() * STEP_HOURS

@@ -24,7 +24,7 @@ class Car:
 
     @property
     def start_kwh(self) -> float:
-        """What a charge in whole steps leaves on average. Starting full would lower the first days' demand."""
+        """The mean energy after charging in whole steps. Starting full would lower the first days' demand."""
         return self.battery_kwh - self.step_kwh / 2
 
     @property

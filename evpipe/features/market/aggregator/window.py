@@ -30,12 +30,12 @@ class Window:
     """Identical charges form a group. Steps count from now, and power is in chargers."""
 
     target: Floats
-    """What is to be drawn, less the charges that are already running."""
+    """For each step: the purchase plus the request, less the charges that are already running."""
     imbalance_cost: Floats
     group: Ints
-    """For each charge."""
+    """The group of each charge."""
     earliest: Ints
-    """For each group, as are the rest."""
+    """The step of arrival. This and the fields below are for each group."""
     latest: Ints
     """The last start that fills the battery. It may have passed."""
     steps: Ints
@@ -57,9 +57,9 @@ Scheduler = Callable[[Window], Ints]
 @dataclass(frozen=True)
 class WindowCosts:
     imbalance_per_step: float
-    """Of one charger."""
+    """The fee for one charger too many or too few in one step."""
     by_missed_steps: Floats
-    """Of leaving with that many steps of charge missing."""
+    """The expected loss when a car leaves with 0, 1, 2, ... steps of charge missing."""
 
     @classmethod
     def of(cls, model: UsageModel, prices: Prices) -> "WindowCosts":

@@ -32,11 +32,11 @@ def notices(fleet):
     return " ".join(message for (message,) in fleet.rows("SELECT message FROM notices"))
 
 
-def derived(fleet):
+def derived(fleet, first_day=date(2025, 4, 1)):
     workspace = Workspace.open(fleet.root)
     with open_run(workspace, input_tables(), "aggregate") as run:
         ingest(run.db, workspace)
-        aggregator, notes = derive_aggregator(run.db, workspace, date(2025, 4, 1), None)
+        aggregator, notes = derive_aggregator(run.db, workspace, first_day, None)
     return aggregator, " ".join(note.message for note in notes)
 
 
@@ -97,6 +97,17 @@ def test_usage_is_fitted_only_to_stops_before_the_first_day(fleet, kind):
     else:
         fleet.write(kind, "\n".join(["arrival,departure,energy_kwh", *(f"{t},{t + quarter},1" for t in arrivals)]))
     assert re.search("fitted to 57 stops of .*, 2025-03-03 to 2025-03-31", derived(fleet)[1])
+
+
+def test_usage_is_not_fitted_to_trips_that_are_still_to_come_or_to_end(fleet):
+    rows = [f"car,{day} {hour}:00,{day} {hour}:30,{day} {hour}:30,5" for day in DAYS for hour in (10, 17)]
+    late, future = (
+        "car,2025-03-31 20:00,2025-03-31 21:00,2025-04-01 09:00,5",
+        "car,2099-01-01 10:00,2099-01-01 11:00,2099-01-01 11:00,5",
+    )
+    fleet.write("bookings", "\n".join(["vehicle_id,start,end,drive_end,distance_km", *rows, late, future]))
+    assert "fitted to 56 stops" in derived(fleet)[1]
+    assert "fitted to 57 stops" in derived(fleet, date(2099, 2, 1))[1]
 
 
 def test_anonymous_sessions_and_awarded_bids_do_too(tmp_path):
