@@ -14,6 +14,11 @@ def first_few(items: Sequence[object], most: int = 3) -> str:
     return ", ".join(map(str, items[:most])) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
+def first_lines(lines: Sequence[str], where: str, most: int = 5) -> list[str]:
+    """The first few, and a line that says where the others are."""
+    return [*lines[:most], *([f"and {len(lines) - most:,} more {where}"] if len(lines) > most else [])]
+
+
 def on_lines(lines: Sequence[object]) -> str:
     return f"on line{'s' * (len(lines) > 1)} {first_few(lines)}"
 

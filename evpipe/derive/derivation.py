@@ -7,12 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from evpipe.derive.baseline import Baseline
 from evpipe.notices import Notice
-from evpipe.problem import Bools, Floats, Horizon, Problem
+from evpipe.problem import Bools, Floats, Horizon, PowerCost, Problem
 from evpipe.problem.horizon import local_midnight
 from evpipe.settings.loading import Settings
 from evpipe.store.connection import Database, run_script
 from evpipe.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Position:
+    committed_kw: Floats
+    """The sum of the sites' grid power in the day-ahead plan; NaN in the look-ahead."""
+    requested_kw: Floats
+    """What activations add to it."""
+    cost: PowerCost | None
+    """The term of the problem that prices leaving it, if the fleet holds the position on a market."""
 
 
 @dataclass
@@ -28,6 +39,9 @@ class Derivation:
     series: dict[str, dict[str, Floats]] = field(default_factory=dict)
     """By quantity (buy, sell, co2, pv, load, target), then by tariff or site: a value for each step, NaN if unknown."""
     problem: Problem = field(init=False)
+    baseline: Baseline = field(init=False)
+    position: Position | None = None
+    """For a day that has a published plan, what that plan committed."""
     known_until: datetime | None = None
     """Bookings made, and readings taken, after this time are not known. With None, all the inputs count."""
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from evpipe.audit import Audited, audit
 from evpipe.audit.replay import replay
+from evpipe.derive.derivation import Derivation, Position
 from evpipe.notices import Notice
 from evpipe.problem import Bools, Problem, Schedule, Texts
-from evpipe.solve.arrival import charge_on_arrival, charge_unhindered
+from evpipe.solve.arrival import charge_unhindered
 
 REPORTED_SHORTFALL_KWH = 0.01
 """Less than this is priced, but is no distance that a driver would miss."""
@@ -21,7 +22,12 @@ NO_FREE_SOCKET = "no free socket"
 class Plan:
     problem: Problem
     chosen: Audited
+    baseline_problem: Problem
+    """The same stays, from the charge and the peaks that charging on arrival has led to."""
     baseline: Audited
+    lead_kwh: float
+    """How much more the batteries start with under the plans, counted at the plug."""
+    position: Position | None
     notices: list[Notice]
 
     @cached_property
@@ -84,5 +90,11 @@ class Plan:
         return np.array(list(limits), object)[np.argmax(counts, axis=0)][stays.chain]
 
 
-def audit_plan(problem: Problem, schedule: Schedule, notices: list[Notice]) -> Plan:
-    return Plan(problem, audit(problem, schedule), audit(problem, charge_on_arrival(problem)), list(notices))
+def audit_plan(day: Derivation, schedule: Schedule, notices: list[Notice]) -> Plan:
+    own = day.baseline.own_problem(day.problem)
+    if day.position:
+        # The position is the plan's own promise.
+        costs = tuple(cost for cost in own.terms.fleet_power if cost is not day.position.cost)
+        own = replace(own, terms=replace(own.terms, fleet_power=costs))
+    baseline = audit(own, day.baseline.schedule(day.problem))
+    return Plan(day.problem, audit(day.problem, schedule), own, baseline, day.baseline.lead_kwh, day.position, notices)

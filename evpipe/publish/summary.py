@@ -7,11 +7,9 @@ from pathlib import Path
 
 from evpipe.derive.under_way import DAY_UNDER_WAY
 from evpipe.publish.writing import Kpi
-from evpipe.store.connection import scalar
+from evpipe.store.connection import first_row, scalar
 from evpipe.store.runs import Run
-from evpipe.text import counted, labelled_lines
-
-MOST_LISTED = 5
+from evpipe.text import counted, first_lines, labelled_lines
 
 
 @dataclass(frozen=True)
@@ -39,8 +37,9 @@ def summarise(run: Run) -> DaySummary:
     proof = f"at most {figures['gap']:.2%} above the cheapest possible"
     blocks = {
         "Cost": _cost(run, by_name),
-        "At risk": _risks(run, at_risk),
-        "Attention": _warnings(run),
+        "Saving": _saving(run),
+        "At risk": risk_lines(run),
+        "Attention": warning_lines(run),
         "Solver": [f"{figures['method']}, {figures['solve_seconds']:.1f} s, {proof}"],
         "Files": [str(folder)],
     }
@@ -53,49 +52,43 @@ def summarise(run: Run) -> DaySummary:
 
 def _cost(run: Run, kpis: dict[str, tuple[float, float]]) -> list[str]:
     currency, (cost, baseline) = run.workspace.settings.general.currency, kpis["cost"]
-    saving = (
-        f"a saving of {baseline - cost:,.2f} {currency}"
-        if cost <= baseline
-        else f"{cost - baseline:,.2f} {currency} more"
-    )
-    lines = [f"{cost:,.2f} {currency}, against {baseline:,.2f} when charging on arrival: {saving}"]
-    for name, label in (("peak_cost", "peaks"), ("fleet_power_cost", "fleet's target or trade")):
+    lines = [f"{cost:,.2f} {currency}, against {baseline:,.2f} when charging on arrival"]
+    for name, label in (("demand_charge", "month's peaks"), ("fleet_power_cost", "fleet's target or trade")):
         if name in kpis:
             lines.append(f"and {kpis[name][0]:,.2f} {currency} for the {label}, against {kpis[name][1]:,.2f}")
-    # Energy bought before or after midnight moves cost between days and saves nothing.
-    stores = [kpis[name] for name in ("stored_at_day_end", "storage_at_day_end") if name in kpis]
-    stored_kwh = sum(planned_kwh - baseline_kwh for planned_kwh, baseline_kwh in stores)
-    if abs(stored_kwh) >= 1:
-        holders = "vehicles and batteries" if "storage_at_day_end" in kpis else "vehicles"
-        lines.append(
-            f"the {holders} end the day with {abs(stored_kwh):,.0f} kWh {'more' if stored_kwh > 0 else 'less'}"
-        )
-        gain = kpis["objective"][1] - kpis["objective"][0]
-        lines[-1] += (
-            f"; with look-ahead and penalties, the plan {'gains' if gain >= 0 else 'loses'} {abs(gain):,.2f} {currency}"
-        )
     return lines
 
 
-def _risks(run: Run, vehicles_at_risk: int) -> list[str]:
-    if not vehicles_at_risk:
+def _saving(run: Run) -> list[str]:
+    query = "SELECT saving, stored_value, missing_value FROM daily WHERE day = ?"
+    saving, stored_value, missing_value = first_row(run.db, query, [run.day]) or (0, 0, 0)
+    lines = [f"{round(saving, 2) + 0:,.2f} {run.workspace.settings.general.currency}"]
+    if abs(stored_value) >= 0.005:
+        lines.append(f"including {stored_value:+,.2f} for energy that moves to or from another day in the batteries")
+    if abs(missing_value) >= 0.005:
+        lines.append(f"including {-missing_value:+,.2f} for energy that drivers lack")
+    return lines
+
+
+def risk_lines(run: Run) -> list[str]:
+    """The departures that this run leaves short, or what is known if there is none."""
+    rows = run.db.execute(
+        """SELECT vehicle_id, strftime(departure, '%H:%M'), missing_kwh, cause FROM current_shortfalls
+           WHERE run_id = ? AND purpose <> 'end of horizon' ORDER BY missing_kwh DESC, vehicle_id""",
+        [run.run_id],
+    ).fetchall()
+    if not rows:
         query = "SELECT count(*) FROM result_notices WHERE run_id = ? AND topic = ?"
         if scalar(run.db, query, [run.run_id, DAY_UNDER_WAY]):
             return ["not known, since the day has begun: see below"]
         if scalar(run.db, query, [run.run_id, "next day's shortfall"]):
             return ["none on this day, but see below for the next"]
         return ["none: every vehicle leaves with the energy it needs"]
-    rows = run.db.execute(
-        """SELECT vehicle_id, strftime(departure, '%H:%M'), missing_kwh, cause FROM shortfalls
-           WHERE run_id = ? AND purpose <> 'end of horizon' ORDER BY missing_kwh DESC, vehicle_id""",
-        [run.run_id],
-    ).fetchall()
-    lines = [f"{vehicle} lacks {kwh:.1f} kWh at {time}: {cause}" for vehicle, time, kwh, cause in rows[:MOST_LISTED]]
-    more = [f"and {len(rows) - MOST_LISTED} more in the shortfalls view"] if len(rows) > MOST_LISTED else []
-    return [counted(vehicles_at_risk, "vehicle"), *lines, *more]
+    lines = [f"{vehicle} lacks {kwh:.1f} kWh at {time}: {cause}" for vehicle, time, kwh, cause in rows]
+    return [counted(len({row[0] for row in rows}), "vehicle"), *first_lines(lines, "in the current_shortfalls view")]
 
 
-def _warnings(run: Run) -> list[str]:
+def warning_lines(run: Run) -> list[str]:
     query = "SELECT topic, message FROM result_notices WHERE run_id = ? AND level = 'warning' ORDER BY rowid"
     rows = run.db.execute(query, [run.run_id]).fetchall()
     lines, shown = [], Counter[str]()

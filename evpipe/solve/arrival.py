@@ -10,17 +10,16 @@ from evpipe.problem.battery import after_trip_kwh, kept_share, most_charge_kw, s
 NEGLIGIBLE_KW = 1e-7
 
 
-def charge_on_arrival(problem: Problem, *, until_full: bool = False) -> Schedule:
+def charge_on_arrival(problem: Problem, *, until_full: bool = False, at_least_kwh: Floats | float = 0) -> Schedule:
     """Each vehicle charges at once and as fast as it can, first come, first served, within every hard limit.
 
-    It stops at what it needs, so that it ends the horizon no fuller than a plan must and the costs compare fairly.
+    It stops at what it needs, or `at_least_kwh`, so that it is no fuller than a plan must be and costs compare fairly.
     With `until_full` it goes on, as a car on a plain charger does. A site's battery never discharges, and its
     generators make only what the connection cannot bring.
     """
     stays, sites, hours = problem.stays, problem.sites, problem.horizon.step_hours
-    target_kwh = np.where(
-        until_full & ~stays.is_storage, stays.max_kwh, needed_kwh(stays, hours, problem.terms.reserve_kwh)
-    )
+    wanted_kwh = np.maximum(needed_kwh(stays, hours, problem.terms.reserve_kwh), at_least_kwh)
+    target_kwh = np.where(until_full & ~stays.is_storage, stays.max_kwh, wanted_kwh)
     own_kw = sites.own_kw
     lowest_kw, highest_kw = sites.grid_range_kw()
     fleet_room_kw = problem.fleet_range_kw()[1] - np.maximum(own_kw, lowest_kw).sum(axis=0)

@@ -29,6 +29,7 @@ def delete_runs(run: Run, unused_before: datetime, days_before: date | None) -> 
     for (table,) in tables:
         db.execute(f"DELETE FROM {identifier(table)} WHERE run_id IN (SELECT run_id FROM pruned)")
     count = scalar(db, "SELECT count(*) FROM pruned")
+    assert run.draft
     run.draft.compacts = count > 0
     return count
 

@@ -25,16 +25,14 @@ DIED = "the process ended before the run did"
 @dataclass
 class Run:
     workspace: Workspace
-    draft: Draft
+    db: Database
     run_id: str
     day: date | None
+    draft: Draft | None = None
+    """None for a rehearsal in memory, which is never published."""
     figures: dict[str, Any] = field(default_factory=dict)
     """Columns of `runs` that the flow fills: method, objective, lower_bound, gap, solve_seconds."""
     has_kept_work: bool = False
-
-    @property
-    def db(self) -> Database:
-        return self.draft.db
 
     def keep_work_so_far(self) -> None:
         """What is written up to here is published even if the run then fails."""
@@ -47,6 +45,7 @@ class Run:
 
     def out_folder(self, name: date | str | None = None) -> Path:
         """Where to write files that appear in out/NAME/ (by default out/DAY/) when the run is published."""
+        assert self.draft
         return self.draft.folder_for(self.workspace.out(name or str(self.day)))
 
 
@@ -70,7 +69,8 @@ def open_run(workspace: Workspace, inputs: Sequence[InputTable], flow: str, day:
         run, failure = None, None
         try:
             with explaining_storage_errors(workspace):
-                run = Run(workspace, Draft(workspace, inputs), run_id, day)
+                draft = Draft(workspace, inputs)
+                run = Run(workspace, draft.db, run_id, day, draft)
                 run.db.execute("BEGIN")
                 _insert(run.db, record | {"status": "ok"})
                 yield run
@@ -84,7 +84,7 @@ def open_run(workspace: Workspace, inputs: Sequence[InputTable], flow: str, day:
                     _publish_kept_work(run)
             raise
         finally:
-            if run is not None:
+            if run is not None and run.draft:
                 run.draft.discard()
             if failure and note.exists():
                 # After the draft has gone, since on a full disk that makes the room for it.
@@ -121,6 +121,7 @@ def _rewrite(note: Path, record: dict[str, Any]) -> None:
 def _publish_kept_work(run: Run) -> None:
     run.db.execute("ROLLBACK")
     run.db.execute("DELETE FROM run_log WHERE run_id = ?", [run.run_id])
+    assert run.draft
     run.draft.drop_outputs()
     _publish_with_notes(run)
 
@@ -130,6 +131,7 @@ def _publish_with_notes(run: Run) -> None:
     for record in map(_read_note, notes):
         if not scalar(run.db, "SELECT count(*) FROM run_log WHERE run_id = ?", [record["run_id"]]):
             _insert(run.db, record | {"status": "failed"})
+    assert run.draft
     run.draft.publish()
     for note in notes:
         note.unlink()

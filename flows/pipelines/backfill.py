@@ -60,13 +60,17 @@ def _planned_days(workspace: Workspace, method: str | None) -> set[date]:
 
 
 def _text(workspace: Workspace, planned: list[DaySummary], kept: list[date]) -> str:
-    currency, lines = workspace.settings.general.currency, []
+    currency, lines, savings = workspace.settings.general.currency, [], []
     for summary in planned:
         cost, baseline = next(kpi[1:3] for kpi in summary.kpis if kpi[0] == "cost")
         risk = f", {counted(summary.vehicles_at_risk, 'vehicle')} at risk" if summary.vehicles_at_risk else ""
-        lines.append(f"{summary.day}  {cost:>12,.2f} {currency}, against {baseline:,.2f} on arrival{risk}")
+        savings.append(next(kpi[1] or 0 for kpi in summary.kpis if kpi[0] == "saving"))
+        saving = f"saving {round(savings[-1], 2) + 0:,.2f}"
+        lines.append(f"{summary.day}  {cost:>12,.2f} {currency}, against {baseline:,.2f} on arrival, {saving}{risk}")
         if summary.day == workspace.tomorrow() - timedelta(days=1):
             lines.append("  That day has begun: run `evpipe replan` now for a plan that can be followed")
+    if planned:
+        lines.append(f"The saving over these days is {round(sum(savings), 2) + 0:,.2f} {currency}")
     lines.append(f"Planned {counted(len(planned), 'day')}; the files are in {workspace.root / 'out'}")
     if kept:
         lines.append(f"Kept {counted(len(kept), 'day')} that had a plan; --force plans them again with today's inputs")

@@ -7,8 +7,9 @@ from evpipe.features.closed_loop.backtest.loading import read_world
 from evpipe.features.closed_loop.backtest.loop import run_trial
 from evpipe.features.closed_loop.backtest.publishing import publish_backtest
 from evpipe.features.closed_loop.backtest.settlement import settle, trials_of
-from evpipe.features.closed_loop.position import method_for_position
+from evpipe.features.closed_loop.position import EVENT_GIVES_WAY
 from evpipe.forecast.days import check_days
+from evpipe.notices import Notice
 from evpipe.publish.printout import Printout
 from evpipe.settings.sections.demand import Reserve
 from evpipe.settings.sections.solver import Solver
@@ -17,7 +18,7 @@ from evpipe.workspace import Workspace
 
 from ..runner import Runner
 from ._shared import ingested_run, write_report
-from .stages import DAY_AHEAD_STEPS
+from .stages import BACKTEST_STEPS, REPLAYED
 
 
 def backtest(
@@ -34,11 +35,12 @@ def backtest(
         if not 0 <= level <= 1:
             raise InputError(f"the service level {level:g} is not between 0 and 1", remedy="write 95% as 0.95")
     with ingested_run(runner, opened, "backtest") as (run, input_notices):
-        world, notices = runner.call("derive", read_world, run.db, opened, first_day, last_day, levels, DAY_AHEAD_STEPS)
-        method, changed = method_for_position(solver.method, world.market, world.requested_kw)
-        trials = trials_of(world, solver.model_copy(update={"method": method}), levels)
+        world, notices = runner.call("derive", read_world, run.db, opened, first_day, last_day, BACKTEST_STEPS)
+        if solver.method == "event" and (world.imbalance_per_kwh or world.requested_kw.any()):
+            notices.append(Notice("warning", "method", EVENT_GIVES_WAY))
+        trials = trials_of(world, REPLAYED, levels)
         rows, shortfalls = runner.call("settle", settle, trials, runner.map("replay", run_trial, trials))
-        notices += changed + input_notices
+        notices += input_notices
         printout = runner.call("publish", publish_backtest, run, first_day, last_day, rows, shortfalls, notices)
         write_report(runner, run, "backtest")
         return printout

@@ -1,11 +1,12 @@
 """Fetch, ingest, derive, solve, audit, publish."""
 
 import time
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 
 from evpipe.derive.derivation import Derivation
 from evpipe.derive.under_way import warn_if_under_way
+from evpipe.features.closed_loop.position import method_for_position
 from evpipe.problem import Problem, Schedule
 from evpipe.publish.plan import audit_plan
 from evpipe.publish.summary import DaySummary, summarise
@@ -18,7 +19,7 @@ from evpipe.workspace import Workspace
 from ..runner import Runner
 from ._shared import ingested_run, write_report
 from .fetching import Fetched, fetch_inputs
-from .stages import DAY_AHEAD_OUTPUTS, DAY_AHEAD_STEPS
+from .stages import DAY_AHEAD_OUTPUTS, DAY_AHEAD_STEPS, RENEWAL_STEPS
 
 
 def day_ahead(
@@ -31,19 +32,29 @@ def day_ahead(
 
 
 def plan_day(
-    runner: Runner, workspace: Workspace, day: date, method: str | None, fetched: Fetched, model_file: str | None = None
+    runner: Runner,
+    workspace: Workspace,
+    day: date,
+    method: str | None,
+    fetched: Fetched,
+    model_file: str | None = None,
+    renewed_at: datetime | None = None,
 ) -> DaySummary:
+    """With `renewed_at`, it replaces an outdated plan by what was known then, and keeps its position."""
     method = method or workspace.settings.get(Solver).method
+    steps, known = (
+        (RENEWAL_STEPS, {"now": renewed_at, "known_until": renewed_at}) if renewed_at else (DAY_AHEAD_STEPS, {})
+    )
     with ingested_run(runner, workspace, "day-ahead", day) as (run, input_notices):
         with fetched.needed():
-            derived = runner.call("derive", Derivation.of_day(run.db, workspace, day).run, DAY_AHEAD_STEPS)
+            derived = runner.call("derive", Derivation.of_day(run.db, workspace, day, **known).run, steps)
         if model_file:
             from evpipe.solve.exact.model_file import write_model
 
             runner.call("write model", write_model, derived.problem, Path(model_file))
-        schedule = solve_in_batches(runner, run, derived.problem, method)
+        schedule = solve_in_batches(runner, run, derived.problem, method_for_position(derived, method))
         notices = warn_if_under_way(run) + fetched.notices + derived.notices + input_notices
-        plan = runner.call("audit", audit_plan, derived.problem, schedule, notices)
+        plan = runner.call("audit", audit_plan, derived, schedule, notices)
         runner.call("publish", write_plan, run, plan, DAY_AHEAD_OUTPUTS)
         write_report(runner, run)
         return summarise(run)

@@ -1,22 +1,24 @@
 """Fetch, ingest, derive the rest of the day, solve, audit, publish."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
+from evpipe.derive.derivation import Derivation
 from evpipe.features.closed_loop.loading import derive_rest_of_day, rest_of_day
 from evpipe.features.closed_loop.position import method_for_position
-from evpipe.features.closed_loop.publishing import publish_replan
+from evpipe.features.closed_loop.publishing import summarise_replan
+from evpipe.features.closed_loop.steadiness import needs_renewal, steadiest
 from evpipe.publish.plan import audit_plan
 from evpipe.publish.printout import Printout
-from evpipe.settings.sections.closed_loop import Replan
+from evpipe.publish.writing import write_plan
 from evpipe.settings.sections.solver import Solver
 from evpipe.solve.methods import check_method
 from evpipe.workspace import Workspace
 
 from ..runner import Runner
 from ._shared import has_plan, ingested_run, write_report
-from .day_ahead import solve_in_batches
+from .day_ahead import plan_day, solve_in_batches
 from .fetching import fetch_inputs
-from .stages import REPLAN_OUTPUTS, REPLAN_STEPS
+from .stages import DEMAND, REPLAN_OUTPUTS, REPLAN_STEPS
 
 
 def replan(runner: Runner, workspace: str, at: datetime | None = None, method: str | None = None) -> Printout:
@@ -30,13 +32,18 @@ def replan(runner: Runner, workspace: str, at: datetime | None = None, method: s
     fetched = fetch_inputs(runner, opened, [day], wait=False)
     with ingested_run(runner, opened, "replan", day) as (run, input_notices):
         rest = runner.call("derive", derive_rest_of_day, run.db, opened, at, REPLAN_STEPS)
-        problem, notices = rest.derivation.problem, fetched.notices + rest.derivation.notices + input_notices
-        method, changed = method_for_position(method, opened.settings.get(Replan), rest.requested_kw)
-        schedule = solve_in_batches(runner, run, problem, method)
-        plan = runner.call("audit", audit_plan, problem, schedule, notices + changed)
-        printout = runner.call("publish", publish_replan, run, rest, plan, REPLAN_OUTPUTS)
+        schedule = solve_in_batches(runner, run, rest.problem, method_for_position(rest, method))
+        schedule = runner.call("compare", steadiest, rest, schedule)
+        plan = runner.call("audit", audit_plan, rest, schedule, fetched.notices + rest.notices + input_notices)
+        runner.call("publish", write_plan, run, plan, REPLAN_OUTPUTS)
         write_report(runner, run)
+        printout = summarise_replan(run, rest, plan)
+        next_day = Derivation.of_day(run.db, opened, day + timedelta(days=1), now=at, known_until=at)
+        renews = runner.call("check the next day", needs_renewal, next_day, DEMAND)
+    if not renews:
         return printout
+    renewed = plan_day(runner, opened, next_day.day, method, fetched.of_day(next_day.day), renewed_at=at)
+    return Printout("\n".join([printout.text, "That outdated the next day's plan, so it is renewed.", renewed.text]))
 
 
 def replan_if_planned(

@@ -4,9 +4,11 @@ from functools import partial
 
 from evpipe.derive.derivation import Step
 from evpipe.derive.steps import (
+    baseline,
     devices,
     due_times,
     forecasts,
+    long_stays,
     lookahead,
     objectives,
     ocpp,
@@ -29,14 +31,28 @@ from evpipe.features.buses import publishing as bus_outputs
 from evpipe.features.buses import report as buses_report
 from evpipe.features.buses.siting import report as siting_report
 from evpipe.features.closed_loop import loading as replanning
+from evpipe.features.closed_loop import publishing as replan_outputs
 from evpipe.features.closed_loop import report as replans_report
 from evpipe.features.closed_loop.backtest import report as backtest_report
+from evpipe.features.closed_loop.backtest.controller import Stages, add_timetable
+from evpipe.features.closed_loop.position import hold_position
 from evpipe.features.market.aggregator import report as aggregator_report
 from evpipe.features.market.flex import files as flex_files
 from evpipe.features.market.flex import report as flex_report
 from evpipe.publish.outputs import devices as device_tables
-from evpipe.publish.outputs import events, kpis, notices, objective_parts, schedule_files, states, tables
+from evpipe.publish.outputs import (
+    events,
+    kpis,
+    notices,
+    objective_parts,
+    reserves,
+    savings,
+    schedule_files,
+    states,
+    tables,
+)
 from evpipe.publish.outputs import forecasts as forecast_tables
+from evpipe.publish.outputs import lookahead as lookahead_table
 from evpipe.publish.outputs import ocpp as profiles
 from evpipe.publish.writing import Output
 from evpipe.report.sections import data_quality, microgrid, overview, power, sites, solver
@@ -47,11 +63,24 @@ DEMAND: list[Step] = [find_earlier_runs, vehicles.run, trips.run, sessions.run, 
 """Who is plugged in when, with what charge, and what they need."""
 SERIES: list[Step] = [series.run, tariffs.run, forecasts.run, lookahead.run]
 """Prices, load, PV and wind for each step."""
-MODEL: list[Step] = [problem.run, devices.run, due_times.run, ocpp.run, objectives.run, peaks.run]
+MODEL: list[Step] = [
+    problem.run,
+    devices.run,
+    baseline.run,
+    due_times.run,
+    ocpp.run,
+    objectives.run,
+    peaks.run,
+    long_stays.run,
+]
 """The problem, and then its further devices and terms."""
+DAY_AHEAD_TERMS: list[Step] = [reserve.run]
+RENEWAL_TERMS: list[Step] = [reserve.run, hold_position]
+REPLAN_TERMS: list[Step] = [replanning.keep_planned_reserve, hold_position]
 
-DAY_AHEAD_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, *MODEL, reserve.run]
-REPLAN_STEPS: list[Step] = [*DEMAND, *SERIES, *MODEL, replanning.keep_planned_reserve]
+DAY_AHEAD_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, *MODEL, *DAY_AHEAD_TERMS]
+RENEWAL_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, *MODEL, *RENEWAL_TERMS]
+REPLAN_STEPS: list[Step] = [*DEMAND, *SERIES, *MODEL, *REPLAN_TERMS]
 BALANCE_STEPS: list[Step] = [
     find_earlier_runs,
     vehicles.run,
@@ -65,19 +94,40 @@ BALANCE_STEPS: list[Step] = [
     *SERIES,
     balancing.drop_prices,
     problem.run,
+    partial(long_stays.run, by_price=False),
 ]
 
-REPLAN_OUTPUTS: list[Output] = [tables.write, device_tables.write, states.write, kpis.write, notices.write]
+MEMORY: list[Output] = [tables.write, device_tables.write, states.write, lookahead_table.write]
+"""What the next plan builds on."""
+FIGURES: list[Output] = [kpis.write, savings.write_steps, savings.write_figures, notices.write]
+
+REPLAN_OUTPUTS: list[Output] = [replan_outputs.take_over, *MEMORY, *FIGURES, replan_outputs.write_files]
 DAY_AHEAD_OUTPUTS: list[Output] = [
-    *REPLAN_OUTPUTS,
+    *MEMORY,
+    *FIGURES,
     objective_parts.write,
     forecast_tables.write,
+    reserves.write,
     events.write,
     flex_files.write,
     bus_outputs.write,
     schedule_files.write,
     profiles.write,
 ]
+
+BACKTEST_STEPS: list[Step] = [*DEMAND, *SERIES, *MODEL]
+"""For all of a backtest's days at once, as they really went."""
+REPLAYED = Stages(
+    [add_timetable if step is buses.run else step for step in DEMAND],
+    SERIES,
+    MODEL,
+    DAY_AHEAD_TERMS,
+    RENEWAL_TERMS,
+    REPLAN_TERMS,
+    MEMORY,
+    [reserves.write, savings.write_steps],
+)
+"""What a backtest runs for each of its decisions."""
 
 REPORT_SECTIONS = [
     overview.build,

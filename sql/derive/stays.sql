@@ -28,6 +28,8 @@ WITH legs AS (
         FROM gaps JOIN day_vehicles USING (vehicle_id)
         WHERE trip_id NOT NULL AND (leaves > $end OR arrival >= $end)
     ) GROUP BY vehicle_id HAVING max(lacking_kwh) > 0
+), driven AS (
+    SELECT vehicle_id, sum(trip_kwh) AS driven_kwh FROM day_trips WHERE start BETWEEN $day_start AND $end GROUP BY vehicle_id
 ), within AS (
     -- A vehicle that is away at the end gets a stay with no time, if it must come back with such energy.
     SELECT *, leaves <= $end AND arrival < $end AS is_trip,
@@ -39,24 +41,30 @@ WITH legs AS (
 SELECT vehicle_id, if(is_trip, trip_id, '') AS stay_id, if(is_trip, 'trip', 'end of horizon') AS purpose,
        coalesce(moved_to, v.site_id) AS site_id, least(arrival, $end) AS arrival, least(leaves, $end) AS departure, place,
        place > min(place) OVER (PARTITION BY vehicle_id) AS follows,
-       held_kwh AS arrival_kwh,
+       held_kwh AS arrival_kwh, baseline_kwh AS baseline_arrival_kwh,
        if(is_trip, soc_min * battery_kwh + within.trip_kwh, greatest(
-           if(within.arrival < $end, coalesce(soc_end * battery_kwh, if($refills, greatest(usual_kwh, least(soc_max * battery_kwh, midnight_kwh)), 0)), 0),
+           if(within.arrival < $end, soc_end * battery_kwh, 0),
            if(lacking_kwh > 0, least(soc_min * battery_kwh + lacking_kwh, soc_max * battery_kwh - last_trip_kwh), 0)
-       )) AS required_kwh,
+       )) AS firm_kwh,
+       greatest(firm_kwh, if($refills AND soc_end IS NULL AND NOT is_trip AND within.arrival < $end, usual_kwh, 0))
+           AS required_kwh,
+       -- For a stay that outlasts the horizon: the trip that ends it, and what the day's trips leave of the charge.
+       if(NOT is_trip AND within.arrival < $end AND trip_id NOT NULL, leaves, NULL) AS later_departure,
+       if(later_departure IS NULL, 0, soc_min * battery_kwh + within.trip_kwh) AS later_trip_kwh,
+       greatest(soc_min * battery_kwh, midnight_kwh - coalesce(driven_kwh, 0)) AS uncharged_kwh,
        if(is_trip, within.trip_kwh, 0) AS trip_kwh,
        battery_kwh, soc_min * battery_kwh AS min_kwh, soc_max * battery_kwh AS max_kwh,
        charge_kw, discharge_kw, charge_efficiency, discharge_efficiency, min_charge_kw,
        coalesce(taper_soc, 1) AS taper_soc, wear_per_kwh, self_discharge_per_day, v.file, v.line
-FROM within JOIN day_vehicles v USING (vehicle_id) JOIN day_starts ON kind = 'vehicle' AND name = vehicle_id;
+FROM within JOIN day_vehicles v USING (vehicle_id) LEFT JOIN driven USING (vehicle_id)
+JOIN day_starts ON kind = 'vehicle' AND name = vehicle_id;
 
 INSERT INTO day_stays BY NAME
 SELECT vehicle_id, session_id AS stay_id, if(departure <= $end, 'session', 'end of horizon') AS purpose, site_id,
        arrival, departure, epoch(arrival) AS place, false AS follows, coalesce(held_kwh, came_kwh) AS arrival_kwh,
-       -- A session that outlasts the horizon owes the share of its energy that the horizon is of its time.
-       if(departure <= $end, target_kwh, arrival_kwh + (least(target_kwh, max_kwh) - arrival_kwh)
-           * (epoch($end::TIMESTAMPTZ) - epoch(greatest(arrival, $start))) / (epoch(departure) - epoch(greatest(arrival, $start)))
-       ) AS required_kwh,
+       coalesce(baseline_kwh, came_kwh) AS baseline_arrival_kwh, coalesce(midnight_kwh, came_kwh) AS uncharged_kwh,
+       if(departure <= $end, target_kwh, least(target_kwh, max_kwh)) AS required_kwh, 0 AS later_trip_kwh,
+       if(departure > $end, departure, NULL) AS later_departure,
        0 AS trip_kwh, battery_kwh, min_kwh, max_kwh, charge_kw, discharge_kw, charge_efficiency, discharge_efficiency,
        min_charge_kw, taper_soc, wear_per_kwh, self_discharge_per_day, file, line
 FROM day_sessions LEFT JOIN day_starts ON kind = 'session' AND name = vehicle_id AND arrival <= $start;

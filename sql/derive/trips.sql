@@ -8,10 +8,13 @@ WITH exports AS (
     SELECT vehicle_id, max("end") AS back FROM bookings WHERE start <= $end AND "end" > $end GROUP BY vehicle_id
 )
 SELECT b.* FROM bookings b JOIN exports USING (file) LEFT JOIN away USING (vehicle_id)
-WHERE least(start, drive_start) <= coalesce(back, $end) + INTERVAL 1 DAY
+WHERE least(start, drive_start) <= greatest(back + INTERVAL 1 DAY, $end + to_days($days_ahead))
   AND ("end" > $day_start::TIMESTAMPTZ - INTERVAL 365 DAY OR to_site_id IS NOT NULL)
   AND coalesce(least(booked_at, start, drive_start) <= $known_until::TIMESTAMPTZ OR booked_at IS NULL, true)
-  AND (status IS NULL OR NOT regexp_matches(lower(status), $dropped_statuses))
+  AND coalesce(
+      cancelled_at > $known_until::TIMESTAMPTZ,
+      cancelled_at IS NULL AND NOT coalesce(regexp_matches(lower(status), $dropped_statuses), false)
+  )
   -- Never driven: its export records drives, has none for it, and it is over.
   AND NOT (
       last_drive IS NOT NULL AND drive_start IS NULL AND drive_end IS NULL AND "end" <= $now

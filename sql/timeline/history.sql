@@ -25,7 +25,14 @@ SELECT row_number() OVER (ORDER BY kind, h.name) - 1 AS holder, h.*, c.run_id AS
        coalesce(c.soc * battery_kwh, default_kwh) AS from_kwh, c.usual_soc * battery_kwh AS usual_kwh,
        coalesce(c.baseline_soc * battery_kwh, default_kwh) AS baseline_from_kwh,
        r.time AS read_at, r.soc * battery_kwh AS read_kwh,
-       coalesce(r.time >= $oldest_reading, false) AS uses_reading
+       coalesce(r.time >= $oldest_reading OR $trusts_older AND r.time NOT NULL AND (
+           -- An older reading holds where all that has happened since is known: the plans, or nothing at all.
+           kind = 'session' OR r.time >= c.time OR kind = 'vehicle' AND NOT EXISTS (FROM gtfs_feeds) AND NOT EXISTS (
+               SELECT 1 FROM day_bookings WHERE vehicle_id = h.name AND greatest("end", drive_end) > r.time
+                   AND least(start, drive_start) < coalesce(c.time, $day_start)
+               UNION ALL SELECT 1 FROM sessions WHERE vehicle_id = h.name AND departure > r.time AND arrival < $day_start
+           ) AND (c.time NOT NULL OR NOT EXISTS (FROM day_governing WHERE day >= r.time::DATE AND day < $day))
+       ), false) AS uses_reading
 FROM holders h LEFT JOIN day_carried c USING (kind, name)
 LEFT JOIN readings r ON r.name = h.name AND is_measurable AND CASE
     WHEN kind = 'session' THEN r.time >= default_time

@@ -13,8 +13,7 @@ WITH planned AS (
     FROM peaks p, day_only_site o WHERE time >= $month AND time < $next_month::TIMESTAMPTZ + INTERVAL 1 MONTH GROUP BY 1
 )
 SELECT site, tariff, greatest(0, planned_kw, metered_kw) AS reached_kw,
-       greatest(0, baseline_kw, metered_kw) AS baseline_reached_kw, greatest(0, next_month_kw) AS next_month_kw,
-       $next_month::TIMESTAMPTZ AS next_month
+       greatest(0, baseline_kw, metered_kw) AS baseline_reached_kw, greatest(0, next_month_kw) AS next_month_kw
 FROM day_sites LEFT JOIN planned USING (site_id) LEFT JOIN metered USING (site_id);
 
 -- The grid operator's highest load, with the fleet's power where there is any.

@@ -1,11 +1,13 @@
 CREATE OR REPLACE VIEW backtest AS
-SELECT * EXCLUDE (run_id, day), run_id FROM result_backtests
+SELECT * EXCLUDE (run_id, day, delivered_kwh, peak_kw, demand_charge, shortfall_cost), run_id, delivered_kwh, peak_kw,
+       demand_charge, shortfall_cost
+FROM result_backtests
 WHERE run_id IN (SELECT run_id FROM latest_runs) ORDER BY rowid;
 
 COMMENT ON VIEW backtest IS 'The settlement of each policy in the latest backtest.';
 COMMENT ON COLUMN backtest.first_day IS 'The first day replayed.';
 COMMENT ON COLUMN backtest.last_day IS 'The last day replayed.';
-COMMENT ON COLUMN backtest.policy IS 'on arrival, day-ahead only, replanning, perfect foresight or hindsight.';
+COMMENT ON COLUMN backtest.policy IS 'on arrival, until full, day-ahead only, replanning, perfect foresight or hindsight.';
 COMMENT ON COLUMN backtest.service_level IS 'That of the reserve; empty for a policy that needs none.';
 COMMENT ON COLUMN backtest.saving IS 'The net cost of charging on arrival, less this policy''s.';
 COMMENT ON COLUMN backtest.saving_pct IS 'The saving in percent of that of perfect foresight; empty if that saves nothing.';
@@ -13,7 +15,7 @@ COMMENT ON COLUMN backtest.trips IS 'Trips that began, and sessions that ended, 
 COMMENT ON COLUMN backtest.short_trips IS 'Those that left with less than they needed.';
 COMMENT ON COLUMN backtest.lost_trips IS 'Short trips that even the charge below soc_min would not have covered.';
 COMMENT ON COLUMN backtest.missing_kwh IS 'The energy that the short trips lacked.';
-COMMENT ON COLUMN backtest.net_cost IS 'energy_bill + imbalance_cost - service_revenue + other_costs + energy_adjustment.';
+COMMENT ON COLUMN backtest.net_cost IS 'energy_bill + imbalance_cost - service_revenue + other_costs + energy_adjustment + shortfall_cost.';
 COMMENT ON COLUMN backtest.energy_bill IS 'The sites'' bills for the metered energy.';
 COMMENT ON COLUMN backtest.imbalance_cost IS 'The fee on imbalance_kwh.';
 COMMENT ON COLUMN backtest.service_revenue IS 'What service_kwh earned.';
@@ -23,6 +25,10 @@ COMMENT ON COLUMN backtest.imbalance_kwh IS 'Energy above or below the day-ahead
 COMMENT ON COLUMN backtest.service_kwh IS 'Energy delivered on activations.';
 COMMENT ON COLUMN backtest.plans IS 'How many plans were solved and audited.';
 COMMENT ON COLUMN backtest.run_id IS 'The run.';
+COMMENT ON COLUMN backtest.delivered_kwh IS 'Energy into vehicles, at the plug.';
+COMMENT ON COLUMN backtest.peak_kw IS 'The highest sum of the sites'' grid power.';
+COMMENT ON COLUMN backtest.demand_charge IS 'What these days add to the charges on the month''s peaks. It is part of other_costs.';
+COMMENT ON COLUMN backtest.shortfall_cost IS 'The price of the energy that drivers lacked beyond what they did on arrival.';
 
 CREATE OR REPLACE VIEW backtest_shortfalls AS
 SELECT * EXCLUDE (run_id, day), run_id FROM result_backtest_shortfalls WHERE run_id IN (SELECT run_id FROM latest_runs);

@@ -60,7 +60,11 @@ COMMENT ON COLUMN current_shortfalls.run_id IS 'The run in force.';
 
 CREATE OR REPLACE VIEW imbalance AS
 WITH planned AS (SELECT day, start, run_id, sum(grid_kw) AS planned_kw FROM current_site_power GROUP BY ALL),
-     committed AS (SELECT day, start, sum(grid_kw) AS position_kw FROM site_power GROUP BY ALL)
+     committed AS (
+         -- A plan that a replan has renewed keeps the position of the one that it replaces.
+         SELECT day, start, coalesce(max(position_kw), sum(s.grid_kw)) AS position_kw
+         FROM site_power s LEFT JOIN result_fleet_steps USING (run_id, day, start) GROUP BY ALL
+     )
 SELECT day, start, position_kw, coalesce(r.requested_kw, 0) AS requested_kw, planned_kw,
        round(planned_kw - position_kw - coalesce(r.requested_kw, 0), 6) AS imbalance_kw
 FROM planned JOIN committed USING (day, start) LEFT JOIN result_requests r USING (run_id, day, start) ORDER BY start;

@@ -18,11 +18,9 @@ def run(day: Derivation) -> None:
     known = {(vehicle_id, session_id): (due_h, price or 0.0) for vehicle_id, session_id, due_h, price in rows}
     pairs = [known.get(key, (np.inf, 0.0)) for key in zip(stays.vehicle_id, stays.stay_id)]
     due_h, price = np.array(pairs).reshape(-1, 2).T
-    # A session that outlasts the horizon owes only a share of its energy by then, but all of it by its due time.
-    from_h, horizon_h = np.maximum(stays.arrival_h, 0), day.horizon.steps * day.horizon.step_hours
-    whole_per_share = np.maximum((stays.departure_h - from_h) / np.maximum(horizon_h - from_h, 1e-9), 1)
-    due_kwh = stays.required_kwh + (stays.required_kwh - stays.arrival_kwh) * (whole_per_share - 1)
-    day.problem = replace(day.problem, stays=replace(stays, due_h=due_h, due_kwh=due_kwh, lateness_per_hour=price))
+    day.problem = replace(
+        day.problem, stays=replace(stays, due_h=due_h, due_kwh=stays.required_kwh, lateness_per_hour=price)
+    )
 
 
 def _warn_of_odd_rows(day: Derivation) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from evpipe.derive.derivation import Derivation
+from evpipe.derive.steps.tariffs import series_of
 from evpipe.errors import InputError
 from evpipe.problem import Floats, Problem, Sites, Stays, Terms
 from evpipe.problem.arrays import fields_among
@@ -10,6 +11,9 @@ from evpipe.settings.sections.event import Event
 from evpipe.settings.sections.objective import Objective
 from evpipe.settings.sections.tariffs import Tariff
 from evpipe.store.connection import arrays
+
+STAYS_IN_ORDER = "FROM day_stays JOIN day_sites USING (site_id) ORDER BY vehicle_id, place, stay_id"
+"""Row for row, the stays of the problem. The sites' batteries follow them."""
 
 
 def run(day: Derivation) -> None:
@@ -25,10 +29,8 @@ def run(day: Derivation) -> None:
 
 
 def _stays(day: Derivation) -> Stays:
-    query = """SELECT st.*, site, (epoch(arrival) - $1) / 3600 AS arrival_h,
-                      (epoch(departure) - $1) / 3600 AS departure_h
-               FROM day_stays st JOIN day_sites USING (site_id) ORDER BY vehicle_id, place, stay_id"""
-    columns = arrays(day.db, query, [day.horizon.start.timestamp()])
+    times = "(epoch(arrival) - $1) / 3600 AS arrival_h, (epoch(departure) - $1) / 3600 AS departure_h"
+    columns = arrays(day.db, f"SELECT day_stays.*, site, {times} {STAYS_IN_ORDER}", [day.horizon.start.timestamp()])
     columns["first_step"], columns["end_step"] = day.horizon.whole_steps(columns["arrival_h"], columns["departure_h"])
     return Stays.build(len(columns["site"]), **fields_among(Stays, columns))
 
@@ -61,7 +63,7 @@ def _sites(day: Derivation) -> Sites:
 
 def _prices(day: Derivation, name: str) -> tuple[Floats, Floats, Floats]:
     tariff, unknown = day.settings.get(Tariff, name), np.full(day.horizon.steps, np.nan)
-    series = "default" if name not in day.series["buy"] and name in day.settings.named(Tariff) else name
+    series = series_of(day, name)
     buy, sell, co2 = (day.series[quantity].get(series, unknown) for quantity in ("buy", "sell", "co2"))
     missing = np.isnan(buy[: day.horizon.day_steps])
     if missing.any():

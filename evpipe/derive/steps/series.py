@@ -1,5 +1,7 @@
 """Puts prices, PV, load and the target on the horizon's steps."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from evpipe.derive.derivation import Derivation
@@ -14,8 +16,8 @@ FILLED_GAP, TYPICAL_YEAR = 1, 2
 """Origins of a value in sql/derive/series.sql."""
 
 
-def run(day: Derivation) -> None:
-    quantities = _quantities()
+def run(day: Derivation, only: Container[str] | None = None) -> None:
+    quantities = {name: source for name, source in _quantities().items() if only is None or name in only}
     selects = [
         f"SELECT '{quantity}' AS quantity, {name} AS name, start, \"end\", {value} AS value, file, line,"
         f" {'typical' if 'typical' in kind.column_names else 'false'} AS typical"
@@ -42,7 +44,7 @@ def run(day: Derivation) -> None:
         if what := _describe(day, own, TYPICAL_YEAR):
             day.inform("typical year", f"the {quantity} {what} is that of a typical year")
     for (site_id,) in day.db.execute("SELECT site_id FROM sites WHERE pv_kwp > 0 ORDER BY 1").fetchall():
-        if site_id not in day.series["pv"]:
+        if "pv" in quantities and site_id not in day.series["pv"]:
             day.warn("missing pv", f"site {site_id} has a pv_kwp but no series in inputs/pv; its PV is 0", site_id)
 
 

@@ -34,6 +34,18 @@ def run(day: Derivation) -> None:
             series[quantity][name] = prices.reshape(horizon.steps, -1).mean(axis=1).round(12)
 
 
+def series_of(day: Derivation, tariff: str) -> str:
+    """Whose prices a tariff has: one that the settings give only adders or a demand charge builds on the default."""
+    return "default" if tariff not in day.series["buy"] and tariff in day.settings.named(Tariff) else tariff
+
+
+def follows_market(day: Derivation, tariff: str) -> bool:
+    """Whether its prices come from the inputs. Those that are written in the settings are known for any day."""
+    read = {name for (name,) in day.db.execute("SELECT DISTINCT tariff FROM prices").fetchall()}
+    base = tariff if tariff in read else "default"
+    return base in read and all(day.settings.get(Tariff, name).buy_per_kwh is None for name in (tariff, base))
+
+
 def _is_in(period: Period, minutes: pd.DatetimeIndex) -> Bools:
     start, end = (edge.hour * 60 + edge.minute for edge in (period.start, period.end))
     is_in = np.asarray((minutes.hour * 60 + minutes.minute - start) % 1440 <= (end - start - 1) % 1440)

@@ -2,6 +2,7 @@
 
 from evpipe.derive.derivation import Derivation
 from evpipe.derive.distances import guess_distances
+from evpipe.derive.steps.long_stays import DAYS_AHEAD
 from evpipe.derive.timeline.charge import earliest_trip
 from evpipe.settings.sections.demand import DROPPED_STATUSES, FINISHED_STATUSES, Trips
 from evpipe.store.connection import scalar
@@ -12,7 +13,11 @@ def run(day: Derivation) -> None:
     trips, horizon = day.settings.get(Trips), day.horizon
     earliest = earliest_trip(day)
     day.run_sql(
-        "derive/trips", earliest=earliest, dropped_statuses=DROPPED_STATUSES, finished_statuses=FINISHED_STATUSES
+        "derive/trips",
+        earliest=earliest,
+        days_ahead=DAYS_AHEAD,
+        dropped_statuses=DROPPED_STATUSES,
+        finished_statuses=FINISHED_STATUSES,
     )
     if scalar(day.db, "SELECT count(*) FROM day_trips WHERE is_estimated"):
         guess_distances(day, trips.distance_quantile, day.day_start)

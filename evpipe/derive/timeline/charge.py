@@ -38,7 +38,13 @@ def earliest_trip(day: Derivation) -> datetime:
 
 def find_charges(day: Derivation) -> None:
     """Makes day_starts, each battery's charge with its source, and day_states, which a publishing run stores."""
-    day.run_sql("timeline/history", oldest_reading=_oldest_reading(day), days_replayed=SETTLED_AFTER_DAYS + 1)
+    trusts_older = "telemetry_max_age_hours" not in day.settings.get(TripSettings).model_fields_set
+    day.run_sql(
+        "timeline/history",
+        oldest_reading=_oldest_reading(day),
+        trusts_older=trusts_older,
+        days_replayed=SETTLED_AFTER_DAYS + 1,
+    )
     known = arrays(day.db, HOLDERS)
     history, is_read, is_carried = _history(day), known["uses_reading"], known["is_carried"]
     first = State(known["from_s"], np.array([known["from_kwh"], known["baseline_from_kwh"]]))

@@ -11,8 +11,11 @@ from evpipe.resources import sql_text
 from evpipe.store.connection import arrays
 
 POSITION = """
-    SELECT start, start + to_minutes((settings ->> 'step_minutes')::INTEGER) AS "end", grid_kw AS kw
-    FROM site_power JOIN run_log USING (run_id)"""
+    SELECT start, start + to_minutes((settings ->> 'step_minutes')::INTEGER) AS "end", kw FROM (
+        SELECT run_id, start, coalesce(max(position_kw), sum(s.grid_kw)) AS kw
+        FROM site_power s LEFT JOIN result_fleet_steps USING (run_id, day, start)
+        WHERE day BETWEEN $start::TIMESTAMPTZ::DATE AND $end::TIMESTAMPTZ::DATE GROUP BY ALL
+    ) JOIN run_log USING (run_id)"""
 
 
 def find_peaks(day: Derivation) -> None:

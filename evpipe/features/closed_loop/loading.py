@@ -1,8 +1,8 @@
-"""The problem of the rest of a day, against the position that its day-ahead plan committed."""
+"""The problem of the rest of a day that has a published plan."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,22 +10,10 @@ import pandas as pd
 
 from evpipe.derive.derivation import Derivation, Step
 from evpipe.derive.steps import reserve
-from evpipe.derive.timeline import grid
 from evpipe.errors import InputError
-from evpipe.features.closed_loop.position import position_cost, requested_kw
 from evpipe.problem import Floats, Horizon
-from evpipe.settings.sections.closed_loop import Replan
 from evpipe.store.connection import Database, arrays, first_row
 from evpipe.workspace import Workspace
-
-
-@dataclass(frozen=True)
-class RestOfDay:
-    derivation: Derivation
-    plan_run_id: str
-    position_kw: Floats
-    """NaN where no day-ahead plan is published yet."""
-    requested_kw: Floats
 
 
 def rest_of_day(workspace: Workspace, at: datetime) -> Horizon:
@@ -38,7 +26,7 @@ def rest_of_day(workspace: Workspace, at: datetime) -> Horizon:
     return replace(whole, start=whole.instant(past), steps=whole.steps - past, day_steps=whole.day_steps - past)
 
 
-def derive_rest_of_day(db: Database, workspace: Workspace, at: datetime, steps: Sequence[Step]) -> RestOfDay:
+def derive_rest_of_day(db: Database, workspace: Workspace, at: datetime, steps: Sequence[Step]) -> Derivation:
     horizon = rest_of_day(workspace, at)
     day = workspace.local_day(horizon.start)
     query = """SELECT run_id, (settings ->> 'step_minutes')::INTEGER FROM run_log
@@ -50,12 +38,7 @@ def derive_rest_of_day(db: Database, workspace: Workspace, at: datetime, steps: 
     if step_minutes != horizon.step_minutes:
         remedy = f"set step_minutes = {step_minutes}, or run `evpipe run --day {day}` again"
         raise InputError(f"the plan of {day} has steps of {step_minutes} minutes", file="evpipe.toml", remedy=remedy)
-    derivation = Derivation(db, workspace, day, horizon, now=at, known_until=at).run(steps)
-    position_kw, asked_kw = grid.position_kw(derivation), requested_kw(derivation)
-    cost = position_cost(position_kw, asked_kw, workspace.settings.get(Replan))
-    if cost.above_per_kwh.any() or cost.below_per_kwh.any():
-        derivation.set_terms(fleet_power=(*derivation.problem.terms.fleet_power, cost))
-    return RestOfDay(derivation, plan_run_id, position_kw, asked_kw)
+    return Derivation(db, workspace, day, horizon, now=at, known_until=at).run(steps)
 
 
 def keep_planned_reserve(day: Derivation) -> None:

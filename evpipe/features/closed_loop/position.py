@@ -2,31 +2,53 @@
 
 import numpy as np
 
-from evpipe.derive.derivation import Derivation
-from evpipe.derive.timeline.grid import step_means
-from evpipe.notices import Notice
+from evpipe.derive.derivation import Derivation, Position
+from evpipe.derive.steps.tariffs import follows_market
+from evpipe.derive.timeline.grid import position_kw, step_means
+from evpipe.derive.timeline.plans import schedule_in_force
 from evpipe.problem import Floats, PowerCost
 from evpipe.settings.sections.closed_loop import Replan
+from evpipe.store.connection import scalar
 
+EVENT_GIVES_WAY = "the event method cannot price leaving the day-ahead position, so `auto` is used"
 IMPLAUSIBLE_MULTIPLE = 10
 """Of the fleet's power. Activations beyond it are those of a whole control area."""
 
 
-def position_cost(position_kw: Floats, requested_kw: Floats, settings: Replan) -> PowerCost:
-    """Steps whose position is NaN are free."""
-    is_bound = ~np.isnan(position_kw)
-    missed = settings.missed_service_per_kwh
-    above = (settings.imbalance_per_kwh + missed * (requested_kw < 0)) * is_bound
-    below = (settings.imbalance_per_kwh + missed * (requested_kw > 0)) * is_bound
-    return PowerCost(np.nan_to_num(position_kw + requested_kw), above, below, np.zeros_like(above))
+def imbalance_per_kwh(day: Derivation) -> float:
+    """A fleet on fixed tariffs has promised its supplier nothing, so by default it pays no fee."""
+    settings = day.settings.get(Replan)
+    is_set = "imbalance_per_kwh" in settings.model_fields_set
+    tariffs = day.db.execute("SELECT DISTINCT tariff FROM day_sites").fetchall()
+    trades = any(follows_market(day, tariff) for (tariff,) in tariffs) or scalar(
+        day.db, "SELECT count(*) FROM activations"
+    )
+    return settings.imbalance_per_kwh if is_set or trades else 0.0
 
 
-def method_for_position(method: str, settings: Replan, requested_kw: Floats) -> tuple[str, list[Notice]]:
+def hold_position(day: Derivation) -> None:
+    """Adds the price of leaving what the day's published plan has committed."""
+    fee, missed = imbalance_per_kwh(day), day.settings.get(Replan).missed_service_per_kwh
+    committed_kw, asked_kw = position_kw(day), requested_kw(day)
+    is_bound, in_day = ~np.isnan(committed_kw), np.arange(day.horizon.steps) < day.horizon.day_steps
+    above, below = (fee + missed * (asked_kw < 0)) * is_bound, (fee + missed * (asked_kw > 0)) * is_bound
+    cost = None
+    if above.any() or below.any():
+        level_kw = np.nan_to_num(committed_kw)
+        if is_bound[~in_day].any():
+            # The next day's plan saw further, and differs from this one's look-ahead. Only a change to that is news.
+            level_kw = np.where(in_day, level_kw, schedule_in_force(day).grid_kw(day.problem).sum(axis=0))
+        cost = PowerCost(level_kw + asked_kw, above, below, np.zeros_like(above))
+        day.set_terms(fleet_power=(*day.problem.terms.fleet_power, cost))
+    day.position = Position(np.where(in_day, committed_kw, np.nan), asked_kw, cost)
+
+
+def method_for_position(day: Derivation, method: str) -> str:
     """The event method plans each site alone, and the position is that of all."""
-    if method == "event" and (settings.imbalance_per_kwh or settings.missed_service_per_kwh * requested_kw.any()):
-        message = "the event method cannot price leaving the day-ahead position, so `auto` is used"
-        return "auto", [Notice("warning", "method", message)]
-    return method, []
+    if method == "event" and day.position and day.position.cost:
+        day.warn("method", EVENT_GIVES_WAY)
+        return "auto"
+    return method
 
 
 def requested_kw(day: Derivation) -> Floats:

@@ -102,6 +102,7 @@ BOOKINGS = Kind(
         Column("drive_end", "time", "When it really came back."),
         Column("to_site_id", "text", "Where a one-way trip ends."),
         Column("booked_at", "time", "When the booking was made."),
+        Column("cancelled_at", "time", "When it was cancelled, or given up as a no-show. Such a booking is dropped."),
     ),
     keys=(("booking_id",), ("vehicle_id", "start", "end", "status")),
     rules=(

@@ -22,7 +22,16 @@ def write(run: Run, plan: Plan) -> None:
     slots = stays.slots_of(batteries).reshape(len(batteries), problem.horizon.steps)
     soc = chosen.replay.energy_kwh[slots] / stays.battery_kwh[batteries, None]
     battery_kw, generated_kw = chosen.schedule.power_kw[slots], chosen.schedule.generation_kw(problem)
-    _store_power(run, plan, "battery", stays.vehicle_id[batteries], stays.site[batteries], battery_kw, soc)
+    _store_power(
+        run,
+        plan,
+        "battery",
+        stays.vehicle_id[batteries],
+        stays.site[batteries],
+        battery_kw,
+        soc=soc,
+        baseline_kw=plan.baseline.schedule.power_kw[slots],
+    )
     _store_power(run, plan, "generator", generators.generator_id, generators.site, -generated_kw)
     _store_power(run, plan, "wind", np.full(len(windy), "wind", object), windy, -sites.wind_kw[windy])
     # An earlier plan's file must not outlive its devices.
@@ -38,9 +47,7 @@ def write(run: Run, plan: Plan) -> None:
         _store_due_times(run, plan)
 
 
-def _store_power(
-    run: Run, plan: Plan, kind: str, names: Texts, site: Ints, power_kw: Floats, soc: Floats | None = None
-) -> None:
+def _store_power(run: Run, plan: Plan, kind: str, names: Texts, site: Ints, power_kw: Floats, **more: Floats) -> None:
     horizon = plan.problem.horizon
     row, step = np.divmod(np.arange(len(names) * horizon.day_steps), horizon.day_steps)
     columns = {
@@ -51,7 +58,7 @@ def _store_power(
         "end": instants(horizon, (step + 1) * horizon.step_hours),
         "power_kw": tidy(power_kw[row, step]),
     }
-    run.store("result_device_power", columns | ({} if soc is None else {"soc": tidy(soc[row, step])}))
+    run.store("result_device_power", columns | {name: tidy(values[row, step]) for name, values in more.items()})
 
 
 def _store_sockets(run: Run, plan: Plan, wanted_slots: np.ndarray) -> None:

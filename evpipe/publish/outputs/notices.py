@@ -54,11 +54,13 @@ def _unmet_ends(plan: Plan) -> Iterator[Notice]:
 
 
 def _later_plan(run: Run) -> Iterator[Notice]:
-    if later := scalar(run.db, "SELECT day FROM latest_plans WHERE day = ?::DATE + 1", [run.day]):
-        # Replans come many times a day, and the next day's first one takes them into account.
-        is_day_ahead = scalar(run.db, "SELECT count(*) FROM latest_plans WHERE run_id = ?", [run.run_id])
-        message = f"the plan for {later} does not start from this one until it is run again"
-        yield Notice("warning" if is_day_ahead else "info", "later plan", message)
+    """A replan renews the next day's plan by itself."""
+    query = """SELECT day FROM latest_plans
+               WHERE day = (SELECT day + 1 FROM latest_plans WHERE run_id = ?)"""
+    if later := scalar(run.db, query, [run.run_id]):
+        yield Notice(
+            "warning", "later plan", f"the plan for {later} does not start from this one until it is run again"
+        )
 
 
 def _low_batteries(plan: Plan) -> Iterator[Notice]:

@@ -24,6 +24,7 @@ def _schedule(plan: Plan) -> dict[str, object]:
         "site_id": labels(plan.problem.sites.site_id, stays.site[stay]),
         "start": instants(horizon, stays.slot_step[in_day] * horizon.step_hours),
         "power_kw": tidy(plan.chosen.schedule.power_kw[in_day]),
+        "baseline_kw": tidy(plan.baseline.schedule.power_kw[in_day]),
         "soc": tidy(plan.chosen.replay.energy_kwh[in_day] / stays.battery_kwh[stay]),
     }
 

@@ -8,7 +8,10 @@ class Replan(Section):
 
     table = "replan"
     imbalance_per_kwh: float = Field(
-        0.02, ge=0, description="Fee on the fleet's energy above or below its position, on top of the energy's price."
+        0.02,
+        ge=0,
+        description="Fee on the fleet's energy above or below its position, on top of the energy's price."
+        " If this is left out, a fleet with only fixed tariffs and no activations pays none.",
     )
     service_per_kwh: float = Field(0.1, ge=0, description="Earned for energy delivered on an activation.")
     missed_service_per_kwh: float = Field(

@@ -3,6 +3,7 @@ from pydantic import Field
 from evpipe.settings.section import Section
 
 DROPPED_STATUSES = "^(cancel|expired|no[ _-]?show|rejected|declined|deleted|storn|abgelaufen|annul|scadut)"
+NO_SHOW_STATUSES = "^(expired|no[ _-]?show|abgelaufen|scadut)"
 FINISHED_STATUSES = "^(finished|complete|done|closed|ended|returned|beendet|abgeschlossen)"
 
 
@@ -14,7 +15,11 @@ class Trips(Section):
         0.75, ge=0, le=1, description="A missing distance is this quantile of past trips of a similar length."
     )
     km_per_booked_hour: float = Field(10.0, ge=0, description="Estimates a missing distance where there is no history.")
-    telemetry_max_age_hours: float = Field(24.0, gt=0, description="Older readings do not set the starting charge.")
+    telemetry_max_age_hours: float = Field(
+        24.0,
+        gt=0,
+        description="Older readings are set aside. If this is left out, one counts where all since then is known.",
+    )
 
 
 class Reserve(Section):

@@ -1,5 +1,6 @@
 """Replays past days in closed loop, in memory. docs/closed-loop.md says what each decision may know.
 
-`inputs` reads a `World` once. `loop` steps through it: `belief` makes each decision's problem from what is known by
-then, and `chargers` carries the plan out on what really happened. `settlement` audits and prices the outcome.
+`loading` reads what really happened. `loop` steps through it: `knowledge` releases the inputs as they became known,
+`controller` plans on them with the steps of `run` and `replan`, and `chargers` carries the plans out. `settlement`
+audits and prices the outcome.
 """

@@ -1,11 +1,12 @@
 """The batteries as the replay goes on, and the plan that their chargers hold."""
 
-import math
+from datetime import timedelta
 
 import numpy as np
+import pandas as pd
 
-from evpipe.features.closed_loop.backtest.world import World
 from evpipe.problem import Ints, Problem, Schedule
+from evpipe.problem.battery import after_trip_kwh
 
 INSTANT_H = 1e-9
 
@@ -13,77 +14,56 @@ INSTANT_H = 1e-9
 class Fleet:
     """One row for each chain of the truth: a vehicle, a session or a site's battery."""
 
-    def __init__(self, world: World) -> None:
-        self._stays = stays = world.truth.stays
+    def __init__(self, truth: Problem) -> None:
+        self._stays = stays = truth.stays
         self.stay = np.flatnonzero(~stays.follows)
-        """The one that it is in, or has last left."""
-        self.last_stay = np.append(self.stay[1:], len(stays))[: len(self.stay)] - 1
+        """Each chain's present stay or, while it is away, its last one."""
         self.has_left = np.zeros(len(self.stay), bool)
         self.held_kwh = stays.arrival_kwh[self.stay].copy()
         """For one that is away, what it left with."""
         times_h = np.stack([np.where(stays.follows, stays.arrival_h, np.inf), stays.departure_h], axis=1).ravel()
         self._events = [(times_h[event], *divmod(int(event), 2)) for event in np.argsort(times_h, kind="stable")[::-1]]
 
-    def move_to(self, now_h: float) -> list[int]:
-        """Lets vehicles leave and come back. Returns the stays that have begun, and those that have ended."""
-        stays, changed = self._stays, []
+    def move_to(self, now_h: float) -> None:
+        """Lets vehicles leave and come back."""
+        stays = self._stays
         while self._events and self._events[-1][0] <= now_h + INSTANT_H:
             _, row, leaves = self._events.pop()
             chain = stays.chain[row]
             if not leaves:
-                left_with_kwh = max(self.held_kwh[chain], stays.required_kwh[row - 1])
-                self.held_kwh[chain] = left_with_kwh - stays.trip_kwh[row - 1]
+                self.held_kwh[[chain]] = after_trip_kwh(stays, self.held_kwh[[chain]], np.array([row - 1]))
             self.stay[chain], self.has_left[chain] = row, leaves
-            changed.append(row)
-        return changed
 
     def plugged_in(self, step: int) -> Ints:
         return np.flatnonzero((self._stays.first_step[self.stay] <= step) & (step < self._stays.end_step[self.stay]))
 
 
 class Setpoints:
-    """The plans in force. Only a few days are held: a step's column is its number modulo `width`."""
+    """The plans in force, which know batteries by name."""
 
-    def __init__(self, world: World) -> None:
-        truth = world.truth
-        self._truth = truth
-        self.width = 2 * max(day.end_step - day.first_step for day in world.outlooks)
-        chains = int((~truth.stays.follows).sum())
-        self.power_kw = np.full((chains, self.width), np.nan)
-        """NaN where the plan does not expect the battery to be plugged in."""
-        self.generated_kw = np.zeros((len(truth.generators), self.width))
-        self.curtailed_kw, self.grid_kw = np.zeros((2, len(truth.sites), self.width))
+    def __init__(self, truth: Problem) -> None:
+        self._truth, steps = truth, truth.horizon.day_steps
+        self.battery, self._names = pd.MultiIndex.from_arrays(
+            [truth.stays.is_storage, truth.stays.vehicle_id]
+        ).factorize()
+        """For each stay of the truth, its row in `power_kw`."""
+        self.power_kw = np.full((len(self._names) + 1, steps), np.nan)
+        """NaN where the plan does not expect the battery to be plugged in. The last row takes those that never come."""
+        self.generated_kw = np.zeros((len(truth.generators), steps))
+        self.curtailed_kw = np.zeros((len(truth.sites) + 1, steps))
 
-    def put(
-        self, first_step: int, problem: Problem, schedule: Schedule, chain: Ints, every: Ints, site_rows: Ints
-    ) -> None:
-        """A plan of some sites. `chain` is that of each of its stays, and `every` lists the chains of those sites."""
-        stays, columns = problem.stays, (first_step + np.arange(problem.horizon.steps)) % self.width
-        self.power_kw[np.ix_(every, columns)] = np.nan
-        self.power_kw[chain[stays.slot_stay], columns[stays.slot_step]] = schedule.power_kw
-        generators = np.flatnonzero(np.isin(self._truth.generators.site, site_rows))
-        self.generated_kw[np.ix_(generators, columns)] = schedule.generation_kw(problem)
-        self.curtailed_kw[np.ix_(site_rows, columns)] = schedule.curtailed_kw
-        self.grid_kw[np.ix_(site_rows, columns)] = schedule.grid_kw(problem)
+    def put(self, problem: Problem, schedule: Schedule) -> None:
+        """The plan's own day, without its look-ahead."""
+        stays, count, truth = problem.stays, problem.horizon.day_steps, self._truth
+        first = steps_between(truth, problem)
+        steps, in_day = slice(first, first + count), stays.slot_step < count
+        battery = self._names.get_indexer(pd.MultiIndex.from_arrays([stays.is_storage, stays.vehicle_id]))
+        self.power_kw[:, steps] = np.nan
+        self.power_kw[battery[stays.slot_stay[in_day]], first + stays.slot_step[in_day]] = schedule.power_kw[in_day]
+        self.generated_kw[:, steps] = schedule.generation_kw(problem)[:, :count]
+        site = pd.Index(truth.sites.site_id).get_indexer(problem.sites.site_id)
+        self.curtailed_kw[site, steps] = schedule.curtailed_kw[:, :count]
 
-    def forget(self, step: int) -> None:
-        self.power_kw[:, step % self.width] = np.nan
 
-    def after(self, row: int, held_kwh: float, from_h: float, to_h: float) -> float:
-        """What the battery of a stay would hold after following its plan between two times."""
-        stays, hours = self._truth.stays, self._truth.horizon.step_hours
-        if to_h <= max(from_h, 0):
-            return held_kwh
-        kept = (1 - stays.self_discharge_per_day[row]) ** (hours / 24)
-        steps = np.arange(math.ceil(max(from_h, 0) / hours - INSTANT_H), math.floor(to_h / hours + INSTANT_H))
-        for power_kw in self.power_kw[stays.chain[row], steps % self.width].tolist():
-            held_kwh *= kept
-            if power_kw > 0:
-                held_kwh = min(
-                    held_kwh + power_kw * stays.charge_efficiency[row] * hours, max(held_kwh, stays.max_kwh[row])
-                )
-            elif power_kw < 0:
-                held_kwh = max(
-                    held_kwh + power_kw / stays.discharge_efficiency[row] * hours, min(held_kwh, stays.min_kwh[row])
-                )
-        return held_kwh
+def steps_between(truth: Problem, problem: Problem) -> int:
+    return (problem.horizon.start - truth.horizon.start) // timedelta(minutes=truth.horizon.step_minutes)

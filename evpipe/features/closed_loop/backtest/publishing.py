@@ -21,18 +21,33 @@ def publish_backtest(
     store_notices(run, notices)
     currency = run.workspace.settings.general.currency
     table: list[tuple[str, ...]] = [
-        ("", "level", "bill", "imbalance", "services", "net cost", "saving", "share", "short", "lost")
+        (
+            "",
+            "level",
+            "kWh",
+            "peak kW",
+            "bill",
+            "demand",
+            "imbalance",
+            "services",
+            "net cost",
+            "saving",
+            "share",
+            "short",
+            "lost",
+        )
     ]
     for row in rows.itertuples():
-        money = row.energy_bill, row.imbalance_cost, row.service_revenue, row.net_cost, row.saving
+        money = row.energy_bill, row.demand_charge, row.imbalance_cost, row.service_revenue, row.net_cost, row.saving
         level = "" if pd.isna(row.service_level) else f"{row.service_level:g}"
         share = "" if pd.isna(row.saving_pct) else f"{round(row.saving_pct)}%"
         amounts = (f"{round(amount, 2) + 0:,.2f}" for amount in money)
-        table.append((row.policy, level, *amounts, share, str(row.short_trips), str(row.lost_trips)))
+        sizes = f"{row.delivered_kwh:,.0f}", f"{row.peak_kw:,.1f}"
+        table.append((row.policy, level, *sizes, *amounts, share, str(row.short_trips), str(row.lost_trips)))
     widths = [max(map(len, column)) for column in zip(*table)]
     lines = [f"Backtest of {first_day} to {last_day}, in {currency}; trips and sessions: {rows['trips'][0]:,}"]
     lines += ["  " + "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]) for name, *cells in table]
-    lines.append("  The net cost counts the energy left in the batteries. The share is of perfect foresight's saving.")
+    lines.append("  The net cost values energy that is stored or missing. The share is of perfect foresight's saving.")
     lines += [f"  {notice.message}" for notice in notices if notice.level == "warning" or notice.topic == "backtest"]
     lines.append(f"  Results: the backtest view, and {run.workspace.out('backtest') / 'report.html'}")
     return Printout("\n".join(lines))

@@ -32,8 +32,11 @@ def build(report: Report) -> Section | None:
         "hovermode": "closest",
     }
     table = report.frame(
-        """SELECT policy AS "Policy", service_level::VARCHAR AS "Level", energy_bill AS "Bill",
-                  imbalance_cost AS "Imbalance", service_revenue AS "Services", other_costs AS "Other",
+        """SELECT policy AS "Policy", service_level::VARCHAR AS "Level", delivered_kwh AS "Delivered (kWh)",
+                  peak_kw AS "Peak (kW)", energy_bill AS "Bill", demand_charge AS "Demand charge",
+                  imbalance_cost AS "Imbalance", service_revenue AS "Services",
+                  other_costs - demand_charge AS "Other",
+                  shortfall_cost AS "Shortfalls",
                   energy_adjustment AS "Energy not stored", net_cost AS "Net cost", saving AS "Saving",
                   short_trips AS "Short", lost_trips AS "Lost" FROM backtest"""
     )

@@ -6,22 +6,25 @@ import numpy as np
 import pandas as pd
 
 from evpipe.audit import Audited, audit
+from evpipe.features.closed_loop.backtest.controller import Stages
 from evpipe.features.closed_loop.backtest.loop import Outcome, Trial
 from evpipe.features.closed_loop.backtest.world import World, without_lookahead
 from evpipe.problem import Problem
 from evpipe.publish.plan import REPORTED_SHORTFALL_KWH
-from evpipe.settings.sections.solver import Solver
+from evpipe.publish.saving import missing_price_per_kwh
+from evpipe.settings.sections.closed_loop import Replan
 
 OTHER_COSTS = ("wear", "fuel", "peaks", "fleet", "lateness")
 
 
-def trials_of(world: World, solver: Solver, service_levels: Sequence[float]) -> list[Trial]:
+def trials_of(world: World, stages: Stages, service_levels: Sequence[float]) -> list[Trial]:
     return [
-        Trial(world, solver, "on arrival"),
-        *(Trial(world, solver, "day-ahead only", level) for level in service_levels),
-        *(Trial(world, solver, "replanning", level) for level in service_levels),
-        Trial(world, solver, "perfect foresight"),
-        Trial(world, solver, "hindsight"),
+        Trial(world, stages, "on arrival"),
+        Trial(world, stages, "until full"),
+        *(Trial(world, stages, "day-ahead only", level) for level in service_levels),
+        *(Trial(world, stages, "replanning", level) for level in service_levels),
+        Trial(world, stages, "perfect foresight"),
+        Trial(world, stages, "hindsight"),
     ]
 
 
@@ -49,7 +52,11 @@ def settle(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> tuple[pd.Dat
     rows = pd.DataFrame(figures)
     stored_value = rows.pop("stored_value")
     rows["energy_adjustment"] = stored_value[0] - stored_value
-    rows["net_cost"] = rows[["energy_bill", "imbalance_cost", "other_costs", "energy_adjustment"]].sum(axis=1)
+    # The adjustment has already priced missing energy as bought later.
+    more_per_kwh = missing_price_per_kwh(days, audit(days, outcomes[0].schedule)) - days.sites.buy_per_kwh.mean()
+    rows["shortfall_cost"] = (rows["missing_kwh"] - rows["missing_kwh"][0]).clip(lower=0) * max(more_per_kwh, 0)
+    parts = ["energy_bill", "imbalance_cost", "other_costs", "energy_adjustment", "shortfall_cost"]
+    rows["net_cost"] = rows[parts].sum(axis=1)
     rows["net_cost"] -= rows["service_revenue"]
     rows["saving"] = rows["net_cost"][0] - rows["net_cost"]
     best = rows["saving"][rows["policy"] == "perfect foresight"].item()
@@ -60,17 +67,21 @@ def settle(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> tuple[pd.Dat
 def _money(world: World, days: Problem, outcome: Outcome, audited: Audited) -> dict[str, float]:
     stays, replayed, hours = days.stays, audited.replay, days.horizon.step_hours
     fleet_kw, asked_kw = replayed.grid_kw.sum(axis=0), outcome.requested_kw
-    moved_kw = np.zeros_like(fleet_kw) if outcome.position_kw is None else fleet_kw - outcome.position_kw
+    has_position = outcome.position_kw is not None and (world.imbalance_per_kwh or asked_kw.any())
+    moved_kw = fleet_kw - outcome.position_kw if has_position else np.zeros_like(fleet_kw)
     imbalance_kwh = np.abs(moved_kw - asked_kw).sum() * hours
     service_kwh = np.clip(moved_kw * np.sign(asked_kw), 0, np.abs(asked_kw)).sum() * hours
     # Energy not stored is either missing from a battery at the end or was bought on the road. Neither is a saving.
     stored_per_kwh = days.sites.buy_per_kwh.mean(axis=1)[stays.site] / stays.charge_efficiency
     return {
         "energy_bill": audited.costs["bills"],
+        "delivered_kwh": days.vehicle_sums(np.maximum(outcome.schedule.power_kw, 0)).sum() * hours,
+        "peak_kw": max(fleet_kw.max(), 0),
+        "demand_charge": audited.costs["peaks"],
         "imbalance_kwh": imbalance_kwh,
-        "imbalance_cost": imbalance_kwh * world.market.imbalance_per_kwh,
+        "imbalance_cost": imbalance_kwh * world.imbalance_per_kwh,
         "service_kwh": service_kwh,
-        "service_revenue": service_kwh * world.market.service_per_kwh,
+        "service_revenue": service_kwh * world.workspace.settings.get(Replan).service_per_kwh,
         "other_costs": sum(audited.costs[part] for part in OTHER_COSTS),
         "stored_value": float(stored_per_kwh @ (replayed.departure_kwh - replayed.arrival_kwh)),
     }

@@ -1,0 +1,22 @@
+"""Asks the timeline what the batteries would hold had they always charged on arrival."""
+
+import numpy as np
+
+from evpipe.derive.baseline import Baseline
+from evpipe.derive.derivation import Derivation
+from evpipe.derive.steps.problem import STAYS_IN_ORDER
+from evpipe.store.connection import arrays, scalar
+
+
+def run(day: Derivation) -> None:
+    stays = day.problem.stays
+    known = arrays(day.db, f"SELECT baseline_arrival_kwh, later_trip_kwh {STAYS_IN_ORDER}")
+    arrival_kwh, later_trip_kwh = stays.arrival_kwh.copy(), np.zeros(len(stays))
+    arrival_kwh[~stays.is_storage], later_trip_kwh[~stays.is_storage] = known.values()
+    if stays.is_storage.any():
+        query = "SELECT baseline_arrival_kwh AS kwh FROM day_batteries ORDER BY vehicle_id"
+        arrival_kwh[stays.is_storage] = arrays(day.db, query)["kwh"]
+    query = (
+        "SELECT sum((held_kwh - baseline_kwh) / charge_efficiency) FROM day_starts JOIN day_holders USING (kind, name)"
+    )
+    day.baseline = Baseline(arrival_kwh, stays.required_kwh, later_trip_kwh, scalar(day.db, query) or 0.0)

@@ -1,0 +1,124 @@
+"""Decides how much a stay that outlasts the horizon must hold by the horizon's end.
+
+A session spreads its energy over the cheapest of its hours, as far as their prices are known. A vehicle that stands for
+days leaves its refill to hours that are known to be cheaper. The answer rests on the charge at midnight, so that a
+replan with no news finds the same.
+"""
+
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from evpipe.derive.derivation import Derivation
+from evpipe.derive.steps import series, tariffs
+from evpipe.derive.steps.problem import STAYS_IN_ORDER
+from evpipe.problem import Floats, Horizon, Ints
+from evpipe.settings.sections.tariffs import Tariff
+from evpipe.store.connection import arrays, scalar
+
+DAYS_AHEAD = 7
+"""How far past the horizon trips and prices are read."""
+TAPER_SHARE = 0.5
+"""Of its highest power, what a vehicle with a taper is trusted to take later."""
+STAYS_AT_ONCE = 2000
+SAME_PRICE = 1e-9
+
+
+def run(day: Derivation, *, by_price: bool = True) -> None:
+    # A parked vehicle's refill is due by the midnight before its trip, so that daily trips never put it off.
+    query = f"""SELECT tariff, uncharged_kwh, firm_kwh, stay_id <> '' AS is_session,
+                       greatest(epoch(arrival) - $1, 0) / 3600 AS from_h,
+                       (epoch(if(is_session, later_departure, later_departure::DATE)) - $1) / 3600 AS to_h
+                {STAYS_IN_ORDER}"""
+    known = arrays(day.db, query, [day.day_start.timestamp()])
+    end_h = (day.horizon.end - day.day_start) / timedelta(hours=1)
+    stays = day.problem.stays
+    need_kwh = stays.required_kwh[: len(known["to_h"])] - known["uncharged_kwh"]
+    rows = np.flatnonzero((known["to_h"] > end_h) & (need_kwh > 0))
+    if not len(rows):
+        return
+    long, need_kwh = {name: values[rows] for name, values in known.items()}, need_kwh[rows]
+    later_kwh = need_kwh * long["is_session"] * (long["to_h"] - end_h) / (long["to_h"] - long["from_h"])
+    if by_price and _knows_later_prices(day):
+        later_kwh = _by_price(day, rows, long, need_kwh, later_kwh)
+    required_kwh = stays.required_kwh.copy()
+    required_kwh[rows] = np.fmax(required_kwh[rows] - later_kwh, long["firm_kwh"])
+    day.problem = replace(day.problem, stays=replace(stays, required_kwh=required_kwh))
+
+
+def _knows_later_prices(day: Derivation) -> bool:
+    has_periods = any(tariff.periods for tariff in day.settings.named(Tariff).values())
+    return has_periods or bool(scalar(day.db, 'SELECT max("end") > ? FROM prices', [day.horizon.end]))
+
+
+def _by_price(day: Derivation, rows: Ints, long: dict[str, Any], need_kwh: Floats, even_kwh: Floats) -> Floats:
+    """What each stay leaves until after the horizon. `even_kwh` is the answer where prices make no difference."""
+    hours = day.horizon.step_hours
+    end = (day.horizon.end - day.day_start) // timedelta(hours=hours)
+    steps = int(np.ceil(min(long["to_h"].max() / hours, end + DAYS_AHEAD * 24 / hours)))
+    ahead = Derivation(day.db, day.workspace, day.day, Horizon(day.day_start, day.horizon.step_minutes, steps, steps))
+    series.run(ahead, only=("buy", "sell", "co2"))
+    tariffs.run(ahead)
+    names, tariff = np.unique(long["tariff"], return_inverse=True)
+    prices = np.array([ahead.series["buy"].get(tariffs.series_of(ahead, n), np.full(steps, np.nan)) for n in names])
+    first_step, end_step = ahead.horizon.whole_steps(long["from_h"], long["to_h"])
+    step_kwh = _fair_kw(day, rows) * day.problem.stays.charge_efficiency[rows] * hours
+    later_kwh, step = even_kwh.copy(), np.arange(steps)
+    for part in np.array_split(np.arange(len(rows)), -(-len(rows) // STAYS_AT_ONCE)):
+        is_there = (step >= first_step[part, None]) & (step < end_step[part, None])
+        price = np.nan_to_num(np.where(is_there, prices[tariff[part]], np.inf), nan=np.inf, posinf=np.inf)
+        # A session leaves the hours with no known price their even share.
+        known_share = np.isfinite(price).sum(axis=1) / np.maximum(
+            np.floor(long["to_h"][part] / hours) - first_step[part], 1
+        )
+        unpriced_kwh = need_kwh[part] * (1 - known_share)
+        wanted_steps = (need_kwh[part] - unpriced_kwh) / np.maximum(step_kwh[part], 1e-9)
+        later_steps = _steps_after(price, end, wanted_steps)
+        session_kwh = np.where(np.isnan(later_steps), even_kwh[part], unpriced_kwh + later_steps * step_kwh[part])
+        cheaper_steps = (price[:, end:] < price[:, :end].min(axis=1, keepdims=True) - SAME_PRICE).sum(axis=1)
+        refill_kwh = np.minimum(cheaper_steps * step_kwh[part], need_kwh[part])
+        later_kwh[part] = np.where(long["is_session"][part], session_kwh, refill_kwh)
+    return later_kwh
+
+
+def _steps_after(price: Floats, end: int, wanted_steps: Floats) -> Floats:
+    """Of each row's cheapest `wanted_steps`, how many lie from `end` on. Steps that cost the same share evenly.
+
+    NaN where prices decide nothing: they are all alike, none is known from `end` on, or every step is needed.
+    """
+    ranked, known = np.sort(price, axis=1), np.isfinite(price).sum(axis=1)
+    rows, last = np.arange(len(price)), np.maximum(known - 1, 0)
+    dearest = ranked[rows, np.clip(np.ceil(wanted_steps) - 1, 0, last).astype(np.int64)][:, None]
+    is_cheaper = price < dearest - SAME_PRICE
+    is_tied = (price <= dearest + SAME_PRICE) & ~is_cheaper
+    tied_share = (wanted_steps - is_cheaper.sum(axis=1)) / np.maximum(is_tied.sum(axis=1), 1)
+    matters = (
+        (ranked[rows, last] > ranked[:, 0] + SAME_PRICE)
+        & (wanted_steps < known)
+        & np.isfinite(price[:, end:]).any(axis=1)
+    )
+    return np.where(matters, is_cheaper[:, end:].sum(axis=1) + tied_share * is_tied[:, end:].sum(axis=1), np.nan)
+
+
+def _fair_kw(day: Derivation, rows: Ints) -> Floats:
+    """The power that each stay can count on later, even if every vehicle that is known to be there wants its share."""
+    stays, sites, terms = day.problem.stays, day.problem.sites, day.problem.terms
+    query = """SELECT greatest(count(home), 1) AS vehicles FROM day_sites LEFT JOIN (
+                   SELECT site_id AS home FROM day_vehicles WHERE NOT has_sessions
+                   UNION ALL SELECT coalesce(s.site_id, v.site_id, o.site_id)
+                   FROM sessions s CROSS JOIN day_only_site o LEFT JOIN day_vehicles v USING (vehicle_id)
+                   WHERE departure > ? AND arrival < (SELECT max(later_departure) FROM day_stays)
+               ) ON home = site_id GROUP BY site ORDER BY site"""
+    vehicles = arrays(day.db, query, [day.horizon.end])["vehicles"]
+    import_kw, load_kw = sites.import_limit_kw.min(axis=1), sites.load_kw.max(axis=1)
+    for peak in terms.peaks:
+        # Waiting must not buy a new peak.
+        if peak.site is not None and np.isfinite(peak.offset_kw[-1]):
+            import_kw[peak.site] = min(import_kw[peak.site], peak.level_kw)
+    room_kw = np.minimum(import_kw - load_kw, sites.station_limit_kw.min(axis=1)) / vehicles
+    if terms.fleet_limit_kw is not None:
+        room_kw = np.minimum(room_kw, (terms.fleet_limit_kw[1].min() - load_kw.sum()) / vehicles.sum())
+    site, own_kw = stays.site[rows], stays.charge_kw[rows] * np.where(stays.taper_soc[rows] < 1, TAPER_SHARE, 1)
+    return np.clip(room_kw[site], 0, own_kw * np.minimum(sites.sockets.min(axis=1) / vehicles, 1)[site])

@@ -1,0 +1,128 @@
+"""`run` and `replan`, with their own steps, on a database in memory that holds only what was known."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+import pyarrow as pa
+
+from evpipe.audit import audit
+from evpipe.derive.derivation import Derivation, Step
+from evpipe.features.closed_loop.backtest.knowledge import Export
+from evpipe.features.closed_loop.backtest.world import World
+from evpipe.features.closed_loop.loading import rest_of_day
+from evpipe.features.closed_loop.position import method_for_position
+from evpipe.features.closed_loop.publishing import take_over
+from evpipe.features.closed_loop.steadiness import needs_renewal, steadiest
+from evpipe.ingest.schema import input_tables
+from evpipe.problem import Floats, Problem, Schedule, Texts
+from evpipe.publish.plan import Plan
+from evpipe.publish.writing import Output
+from evpipe.settings.sections.solver import Solver
+from evpipe.solve.methods import solve
+from evpipe.store.connection import append, connect, identifier, registered
+from evpipe.store.runs import Run
+from evpipe.store.schema import migrate
+from evpipe.workspace import Workspace
+
+Rule = Callable[[Derivation], Schedule]
+
+
+@dataclass(frozen=True)
+class Stages:
+    """The lists of the flows that are replayed. A derivation is `demand`, `series`, `model` and one list of terms."""
+
+    demand: Sequence[Step]
+    series: Sequence[Step]
+    model: Sequence[Step]
+    day_ahead_terms: Sequence[Step]
+    renewal_terms: Sequence[Step]
+    replan_terms: Sequence[Step]
+    memory: Sequence[Output]
+    day_ahead_memory: Sequence[Output]
+
+
+def add_timetable(day: Derivation) -> None:
+    """Stands in for the buses' step, so that every policy drives the same roster as the days that are replayed."""
+    day.db.execute("INSERT INTO day_vehicles BY NAME FROM timetable_vehicles")
+    query = """INSERT INTO day_trips BY NAME FROM timetable_trips
+               WHERE "end" > ? - INTERVAL 4 DAY AND start < ? + INTERVAL 1 DAY"""
+    day.db.execute(query, [day.day_start, day.horizon.end])
+
+
+class Controller:
+    def __init__(
+        self, world: World, workspace: Workspace, stages: Stages, *, foresight: bool, rule: Rule | None = None
+    ) -> None:
+        """With a `rule`, that makes each schedule in place of a solver."""
+        self._workspace, self._stages, self._rule = workspace, stages, rule
+        self.db = connect(None, workspace.settings.general.timezone)
+        # The policies already run side by side, and each query is small.
+        self.db.execute("SET threads = 1")
+        migrate(self.db, input_tables())
+        dated = [name.removeprefix("dated_") for name in world.tables if name.startswith("dated_")]
+        for name, rows in world.tables.items():
+            if name.startswith(("dated_", "timetable_")):
+                with registered(self.db, "copied", rows):
+                    self.db.execute(f"CREATE TABLE {identifier(name)} AS FROM copied")
+            elif name.removeprefix("raw_") not in dated:
+                append(self.db, name, rows)
+        self.export = Export(self.db, dated, foresight=foresight)
+        self._series: dict[tuple[date, bool], dict[str, dict[str, Floats]]] = {}
+        self._world, self.plans = world, 0
+
+    def read_charge(self, now: datetime, names: Texts, soc: Floats) -> None:
+        """Telemetry, of which only the latest reading of each battery counts."""
+        with registered(self.db, "readings", pa.table({"vehicle_id": pa.array(names, pa.string()), "soc": soc})):
+            self.db.execute("DELETE FROM raw_telemetry WHERE vehicle_id IN (SELECT vehicle_id FROM readings)")
+            self.db.execute(
+                "INSERT INTO raw_telemetry BY NAME SELECT *, ? AS time, '' AS file, 0 AS line FROM readings", [now]
+            )
+
+    def plan_day(self, day: date, now: datetime) -> tuple[Problem, Schedule]:
+        self.export.move_to(now)
+        return self._plan(Derivation.of_day(self.db, self._workspace, day, now=now), self._stages.day_ahead_terms)
+
+    def renew(self, day: date, now: datetime) -> tuple[Problem, Schedule] | None:
+        self.export.move_to(now)
+        derived = Derivation.of_day(self.db, self._workspace, day, now=now, known_until=now)
+        return self._plan(derived, self._stages.renewal_terms) if needs_renewal(derived, self._stages.demand) else None
+
+    def replan(self, now: datetime) -> tuple[Problem, Schedule]:
+        self.export.move_to(now)
+        day, horizon = self._workspace.local_day(now), rest_of_day(self._workspace, now)
+        derived = Derivation(self.db, self._workspace, day, horizon, now=now, known_until=now)
+        return self._plan(derived, self._stages.replan_terms, flow="replan")
+
+    def _plan(self, day: Derivation, terms: Sequence[Step], flow: str = "day-ahead") -> tuple[Problem, Schedule]:
+        stages, solver = self._stages, day.settings.get(Solver)
+        day.run([*stages.demand, self._find_series, *stages.model, *terms])
+        # Hundreds of small solves repay the compiled method's start many times over.
+        method = method_for_position(day, solver.method).replace("auto", "admm")
+        schedule = self._rule(day) if self._rule else solve(day.problem, method, solver.options())
+        chosen = audit(day.problem, steadiest(day, schedule) if flow == "replan" else schedule)
+        self.plans += 1
+        run = Run(self._workspace, self.db, f"~{self.plans:09}", day.day)
+        settings = json.dumps({"step_minutes": day.horizon.step_minutes})
+        row = {"run_id": [run.run_id], "started_at": [day.now + timedelta(microseconds=self.plans)]}
+        append(self.db, "run_log", row, flow=flow, day=day.day, status="ok", version="", settings=settings)
+        # Charging on arrival is a policy of its own here, so the plan stands in for it.
+        plan = Plan(day.problem, chosen, day.problem, chosen, 0.0, day.position, [])
+        for output in (take_over, *stages.memory) if flow == "replan" else (*stages.memory, *stages.day_ahead_memory):
+            output(run, plan)
+        return day.problem, chosen.schedule
+
+    def _find_series(self, day: Derivation) -> None:
+        """Prices alone change only when the next day's come, so they are found twice a day."""
+        if self.export.has_site_series:
+            day.run(self._stages.series)
+            return
+        key = day.day, day.now >= self._world.planned_at(day.day + timedelta(days=1))
+        if key not in self._series:
+            self._series[key] = Derivation.of_day(self.db, self._workspace, day.day).run(self._stages.series).series
+        steps = slice(-day.horizon.steps, None)
+        day.series = {
+            quantity: {name: values[steps] for name, values in named.items()}
+            for quantity, named in self._series[key].items()
+        }

@@ -1,0 +1,55 @@
+"""Keeps plans as they are where there is no news, and finds those that news has outdated."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from evpipe.audit import AuditError, audit
+from evpipe.derive.derivation import Derivation, Step
+from evpipe.derive.timeline.plans import schedule_in_force
+from evpipe.problem import Floats, Schedule
+from evpipe.problem.schedule import relative_gap
+from evpipe.publish.saving import peak_costs
+from evpipe.resources import sql_text
+from evpipe.settings.sections.solver import Solver
+from evpipe.store.connection import scalar
+
+ROUND_OFF = 1e-6
+NEGLIGIBLE_KWH = 0.001
+
+
+def steadiest(day: Derivation, new: Schedule) -> Schedule:
+    """The plan in force if it is valid and as good as the new one, or within the solver's gap; else the new one."""
+    problem, found, old = day.problem, audit(day.problem, new), schedule_in_force(day)
+    try:
+        kept = audit(problem, old)
+    except AuditError:
+        kept = None
+    if kept and (kept.replay.shortfall_kwh - found.replay.shortfall_kwh).sum() < NEGLIGIBLE_KWH:
+        gap = relative_gap(kept.objective, found.lower_bound)
+        if gap <= max(found.gap, day.settings.get(Solver).gap) + ROUND_OFF:
+            return replace(old, lower_bound=min(found.lower_bound, kept.objective))
+    _warn_of_a_higher_peak(day, found.replay.grid_kw, old.grid_kw(problem))
+    return new
+
+
+def _warn_of_a_higher_peak(day: Derivation, new_kw: Floats, old_kw: Floats) -> None:
+    problem, currency = day.problem, day.settings.general.currency
+    for peak in problem.terms.peaks:
+        alone = replace(problem, terms=replace(problem.terms, peaks=(peak,)))
+        extra = peak_costs(alone, new_kw).sum() - peak_costs(alone, old_kw).sum()
+        if extra >= 0.005:
+            rows, site_id = (
+                (slice(None), None) if peak.site is None else ([peak.site], problem.sites.site_id[peak.site])
+            )
+            new, old = ((kw[rows].sum(axis=0) + peak.offset_kw).max(initial=peak.floor_kw) for kw in (new_kw, old_kw))
+            whose = "the grid operator's" if site_id is None else f"site {site_id}'s"
+            message = f"this plan raises {whose} peak of the month from {old:,.1f} to {new:,.1f} kW"
+            day.warn("peak", f"{message}, which costs {extra:,.2f} {currency}", site_id)
+
+
+def needs_renewal(day: Derivation, demand: Sequence[Step]) -> bool:
+    """Whether a day has a plan, and no replan yet, that rests on other charges or departures than are known now."""
+    if scalar(day.db, "SELECT count(*) FROM plans_in_force WHERE day = ?", [day.day]) != 1:
+        return False
+    day.run(demand)
+    return bool(scalar(day.db, sql_text("closed_loop/outdated.sql"), {"day": day.day, "day_start": day.day_start}))
