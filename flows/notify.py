@@ -45,6 +45,7 @@ class Notifier:
         self._runner, self._flow, self._root = runner, flow, Path(workspace).expanduser().resolve()
         self._settings = _notify_settings(self._root)
         self._last_failure = self._root / ".evpipe" / f"notified-{flow}.txt"
+        self._told = self._root / ".evpipe" / "notified-concerns.json"
 
     def failed(self, cause: str) -> None:
         """A flow that runs every few minutes would repeat itself, so the same failure waits some hours."""
@@ -62,14 +63,32 @@ class Notifier:
             self._last_failure.unlink()
 
     def published(self, outcomes: Sequence[Outcome]) -> None:
-        """One message, however many days were planned. Simulated days concern nobody."""
+        """One message, however many days were planned. Simulated days concern nobody.
+
+        Replans come every few minutes, so they send one only if it has something that they have not told lately.
+        """
         plans = [plan for plan in outcomes if plan.flow in PLANNING_FLOWS and plan.root == self._root]
-        lines = [f"{plan.day}: {line}" for plan in plans for line in plan.concerns]
-        if lines:
-            days = sorted({str(plan.day) for plan in plans if plan.concerns})
-            more = [f"and {len(lines) - MOST_LINES} more"] if len(lines) > MOST_LINES else []
-            span = days[0] if len(days) == 1 else f"{days[0]} to {days[-1]}"
-            self._send("attention", f"the plan for {span} needs attention", "\n".join(lines[:MOST_LINES] + more))
+        is_replan = any(plan.flow == "replan" for plan in plans)
+        told = self._lately_told() if is_replan else {}
+        concerns = [(f"{plan.day} {c.key}", f"{plan.day}: {c.text}") for plan in plans for c in plan.concerns]
+        if all(key in told for key, _ in concerns):
+            return
+        lines = [line for _, line in sorted(concerns, key=lambda concern: concern[0] in told)]
+        days = sorted({str(plan.day) for plan in plans if plan.concerns})
+        more = [f"and {len(lines) - MOST_LINES} more"] if len(lines) > MOST_LINES else []
+        span = days[0] if len(days) == 1 else f"{days[0]} to {days[-1]}"
+        body = "\n".join(lines[:MOST_LINES] + more)
+        if self._send("attention", f"the plan for {span} needs attention", body) and is_replan:
+            with suppress(OSError):
+                self._told.write_text(json.dumps(told | {key: time.time() for key, _ in concerns}), encoding="utf-8")
+
+    def _lately_told(self) -> dict[str, float]:
+        """When each concern was last sent, in seconds since the epoch."""
+        try:
+            told = json.loads(self._told.read_text(encoding="utf-8"))
+        except (OSError, ValueError):
+            return {}
+        return {key: sent_s for key, sent_s in told.items() if time.time() - sent_s < REPEAT_AFTER_S}
 
     def _send(self, event: Literal["failed", "attention"], subject: str, body: str) -> bool:
         message = Message(event, self._flow, str(self._root), f"evpipe, {self._root.name}: {subject}", body)

@@ -4,9 +4,6 @@ from evpipe.notices import Notice
 from evpipe.store.connection import scalar
 from evpipe.store.runs import Run
 
-DAY_UNDER_WAY = "day under way"
-"""The topic of that notice."""
-
 
 def warn_if_under_way(run: Run) -> list[Notice]:
     query = "SELECT strftime(started_at, '%H:%M') FROM run_log WHERE run_id = ? AND started_at::DATE = day"
@@ -16,4 +13,4 @@ def warn_if_under_way(run: Run) -> list[Notice]:
         f"this plan was made at {made} and counts on the hours before, which are past, so vehicles may leave short; "
         "run `evpipe replan` now for a plan that can be followed"
     )
-    return [Notice("warning", DAY_UNDER_WAY, message)]
+    return [Notice("warning", "day under way", message)]

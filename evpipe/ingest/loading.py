@@ -57,7 +57,8 @@ def ingest(db: Database, workspace: Workspace) -> Ingested:
     stale = found.removed | {file.source.name: file.source.kind.name for file in changed}
     kinds = [kind for kind in all_kinds().values() if kind.name in stale.values()]
     tables = [f"raw_{kind.name}" for kind in kinds if kind.tabular]
-    for table in [*tables, "input_rejections", "input_unused", "input_notes", "input_files"] * bool(stale):
+    tables += ["input_rejections", "input_rejected_spans", "input_unused", "input_notes", "input_files"]
+    for table in tables * bool(stale):
         db.execute(f"DELETE FROM {table} WHERE file IN (SELECT unnest(?))", [list(stale)])
     for file in changed:
         _load(db, file)
@@ -114,6 +115,7 @@ def _load(db: Database, file: InputFile) -> None:
         append(db, f"raw_{source.kind.name}", as_arrow(read.all_rows), file=source.name)
         for table, reasons in (("input_rejections", read.rejected), ("input_unused", read.unused)):
             append(db, table, {"line": reasons.index, "reason": reasons}, file=source.name)
+        append(db, "input_rejected_spans", as_arrow(read.rejected_spans), file=source.name)
         notes = {
             "level": [note.level for note in read.notes],
             "message": [describe(note, source) for note in read.notes],

@@ -17,7 +17,7 @@ from evpipe.ingest.source import RawTable, Source
 from evpipe.ingest.values.text import clean_text
 from evpipe.notices import Notice
 
-READER_VERSION = 3
+READER_VERSION = 4
 """Raise this when unchanged files would now be read differently."""
 FEWEST_ROWS_TO_REFUSE = 3
 
@@ -33,6 +33,8 @@ class FileRows:
     unused: pd.Series
     """Likewise, for rows with nothing wrong that do not count."""
     notes: list[Notice]
+    rejected_spans: pd.DataFrame
+    """The vehicle_id, start and end of rejected rows as far as they can be read, indexed by line."""
 
     @cached_property
     def is_superseded(self) -> np.ndarray:
@@ -84,7 +86,15 @@ def _read_plain(source: OpenSource) -> FileRows:
     rows = _scaled(source, rows)
     warn_of_oddities(source, rows)
     name = reader.__name__.rpartition(".")[2] if reader.KIND else source.grid.format
-    return FileRows(source.kind, name, rows, rejected, _reasons(source.unused).sort_index(), source.notes)
+    spans = _spans(source.kind, converted.rows[is_faulty])
+    return FileRows(source.kind, name, rows, rejected, _reasons(source.unused).sort_index(), source.notes, spans)
+
+
+def _spans(kind: Kind, rows: pd.DataFrame) -> pd.DataFrame:
+    """A kind's first two time columns are when a row begins and ends."""
+    times = [column.name for column in kind.columns if column.type == "time"][:2]
+    names = {"vehicle_id": "vehicle_id"} | dict(zip(("start", "end"), times * 2))
+    return pd.DataFrame({ours: rows[name] for ours, name in names.items() if name in rows}, rows.index)
 
 
 def _reader(source: OpenSource) -> ModuleType:
@@ -128,9 +138,10 @@ def _joined(source: Source, parts: dict[str, FileRows]) -> FileRows:
     """The files of an archive as one, with their lines counted on from file to file."""
     shifted, notes, offset = [], [], 0
     for name, part in parts.items():
-        frames = {key: getattr(part, key) for key in ("all_rows", "rejected", "unused")}
+        frames = {key: getattr(part, key) for key in ("all_rows", "rejected", "unused", "rejected_spans")}
         shifted.append(replace(part, **{key: rows.set_axis(rows.index + offset) for key, rows in frames.items()}))
         notes += [Notice("info", "input", f"its line 1 is line {offset + 1} of the archive", name), *part.notes]
         offset += max(int(np.max(rows.index.to_numpy(), initial=0)) for rows in frames.values())
-    rows, rejected, unused = (pd.concat([getattr(part, key) for part in shifted]) for key in frames)
-    return FileRows(source.kind, ", ".join(sorted({part.format for part in shifted})), rows, rejected, unused, notes)
+    rows, rejected, unused, spans = (pd.concat([getattr(part, key) for part in shifted]) for key in frames)
+    formats = ", ".join(sorted({part.format for part in shifted}))
+    return FileRows(source.kind, formats, rows, rejected, unused, notes, spans)

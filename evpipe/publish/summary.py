@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from evpipe.derive.under_way import DAY_UNDER_WAY
+from evpipe.notices import why_unknown
 from evpipe.publish.writing import Kpi
 from evpipe.store.connection import first_row, scalar
+from evpipe.store.outcomes import read_warnings
 from evpipe.store.runs import Run
 from evpipe.text import counted, first_lines, labelled_lines
 
@@ -23,6 +24,8 @@ class DaySummary:
     vehicles_at_risk: int
     folder: Path
     text: str
+    doubt: str = ""
+    """Why it is not known whether every vehicle will be ready; empty if it is known."""
 
 
 def summarise(run: Run) -> DaySummary:
@@ -45,9 +48,8 @@ def summarise(run: Run) -> DaySummary:
     }
     title = f"Plan for {run.day:%A %Y-%m-%d}: {counted(vehicles, 'vehicle')} at {counted(sites, 'site')}"
     text = labelled_lines(title, blocks)
-    return DaySummary(
-        run.run_id, run.day, figures["method"], figures["objective"], figures["gap"], kpis, at_risk, folder, text
-    )
+    method, objective, gap = figures["method"], figures["objective"], figures["gap"]
+    return DaySummary(run.run_id, run.day, method, objective, gap, kpis, at_risk, folder, text, _doubt(run))
 
 
 def _cost(run: Run, kpis: dict[str, tuple[float, float]]) -> list[str]:
@@ -77,23 +79,30 @@ def risk_lines(run: Run) -> list[str]:
            WHERE run_id = ? AND purpose <> 'end of horizon' ORDER BY missing_kwh DESC, vehicle_id""",
         [run.run_id],
     ).fetchall()
-    if not rows:
-        query = "SELECT count(*) FROM result_notices WHERE run_id = ? AND topic = ?"
-        if scalar(run.db, query, [run.run_id, DAY_UNDER_WAY]):
-            return ["not known, since the day has begun: see below"]
-        if scalar(run.db, query, [run.run_id, "next day's shortfall"]):
-            return ["none on this day, but see below for the next"]
-        return ["none: every vehicle leaves with the energy it needs"]
-    lines = [f"{vehicle} lacks {kwh:.1f} kWh at {time}: {cause}" for vehicle, time, kwh, cause in rows]
-    return [counted(len({row[0] for row in rows}), "vehicle"), *first_lines(lines, "in the current_shortfalls view")]
+    doubt = _doubt(run)
+    if rows:
+        lines = [f"{vehicle} lacks {kwh:.1f} kWh at {time}: {cause}" for vehicle, time, kwh, cause in rows]
+        lines = [
+            counted(len({row[0] for row in rows}), "vehicle"),
+            *first_lines(lines, "in the current_shortfalls view"),
+        ]
+        return lines + [f"whether there are more is not known, since {doubt}: see below"] * bool(doubt)
+    if doubt:
+        return [f"not known, since {doubt}: see below"]
+    if any(notice.topic == "next day's shortfall" for notice in read_warnings(run.db, run.run_id)):
+        return ["none on this day, but see below for the next"]
+    return ["none: every vehicle leaves with the energy it needs"]
+
+
+def _doubt(run: Run) -> str:
+    return why_unknown(read_warnings(run.db, run.run_id))
 
 
 def warning_lines(run: Run) -> list[str]:
-    query = "SELECT topic, message FROM result_notices WHERE run_id = ? AND level = 'warning' ORDER BY rowid"
-    rows = run.db.execute(query, [run.run_id]).fetchall()
-    lines, shown = [], Counter[str]()
-    for topic, message in rows:
-        shown[topic] += 1
-        if shown[topic] <= 2:
-            lines.append(message)
-    return lines + ([f"and {len(rows) - len(lines)} more in the notices view"] if len(rows) > len(lines) else [])
+    warnings, lines, shown = read_warnings(run.db, run.run_id), [], Counter[str]()
+    for notice in warnings:
+        shown[notice.topic] += 1
+        if shown[notice.topic] <= 2 + notice.is_doubt:
+            lines.append(notice.message)
+    hidden = len(warnings) - len(lines)
+    return lines + [f"and {hidden} more in the notices view"] * bool(hidden)

@@ -67,8 +67,12 @@ def _text(workspace: Workspace, planned: list[DaySummary], kept: list[date]) -> 
         savings.append(next(kpi[1] or 0 for kpi in summary.kpis if kpi[0] == "saving"))
         saving = f"saving {round(savings[-1], 2) + 0:,.2f}"
         lines.append(f"{summary.day}  {cost:>12,.2f} {currency}, against {baseline:,.2f} on arrival, {saving}{risk}")
+        if summary.doubt:
+            lines.append(f"  Whether every vehicle is ready is not known, since {summary.doubt}")
         if summary.day == workspace.tomorrow() - timedelta(days=1):
             lines.append("  That day has begun: run `evpipe replan` now for a plan that can be followed")
+    if any(summary.doubt for summary in planned):
+        lines.append("Each day's report, and the notices view, have the warnings in full")
     if planned:
         lines.append(f"The saving over these days is {round(sum(savings), 2) + 0:,.2f} {currency}")
     lines.append(f"Planned {counted(len(planned), 'day')}; the files are in {workspace.root / 'out'}")

@@ -13,7 +13,6 @@ from evpipe.ingest.downloads.secrets import Secrets
 from evpipe.ingest.kinds import all_kinds
 from evpipe.notices import Notice
 from evpipe.settings.sections.fetch import Entsoe, Fetch
-from evpipe.store.outcomes import STALE_INPUT
 from evpipe.workspace import Workspace
 
 from ..runner import Runner
@@ -48,7 +47,7 @@ class Fetched:
         for failure in self.failures:
             cause = str(failure.as_error()).partition("\n")[0]
             used = f"; the copy of {failure.copy_from:%Y-%m-%d %H:%M} is used" if failure.copy_from else ""
-            notices.append(Notice("warning", STALE_INPUT, cause + used, failure.kind))
+            notices.append(Notice("warning", "stale input", cause + used, failure.kind))
         return notices
 
     @contextmanager

@@ -3,6 +3,7 @@
 from functools import partial
 
 from evpipe.derive.derivation import Step
+from evpipe.derive.doubts import defaults, readings, silence, unused_rows
 from evpipe.derive.steps import (
     baseline,
     devices,
@@ -77,10 +78,12 @@ MODEL: list[Step] = [
 DAY_AHEAD_TERMS: list[Step] = [reserve.run]
 RENEWAL_TERMS: list[Step] = [reserve.run, hold_position]
 REPLAN_TERMS: list[Step] = [replanning.keep_planned_reserve, hold_position]
+DOUBTS: list[Step] = [silence.run, unused_rows.run, readings.run, defaults.run]
+"""Warnings that the inputs do not suffice to say that every vehicle will be ready."""
 
-DAY_AHEAD_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, *MODEL, *DAY_AHEAD_TERMS]
-RENEWAL_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, *MODEL, *RENEWAL_TERMS]
-REPLAN_STEPS: list[Step] = [*DEMAND, *SERIES, *MODEL, *REPLAN_TERMS]
+DAY_AHEAD_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, *MODEL, *DAY_AHEAD_TERMS, *DOUBTS]
+RENEWAL_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, *MODEL, *RENEWAL_TERMS, *DOUBTS]
+REPLAN_STEPS: list[Step] = [*DEMAND, *SERIES, *MODEL, *REPLAN_TERMS, *DOUBTS]
 BALANCE_STEPS: list[Step] = [
     find_earlier_runs,
     vehicles.run,

@@ -30,7 +30,8 @@ COMMENT ON COLUMN current_schedule.flow IS 'day-ahead or replan.';
 COMMENT ON COLUMN current_schedule.run_id IS 'The run that planned the step.';
 
 CREATE OR REPLACE VIEW current_site_power AS
-SELECT s.day, site_id, s.start, grid_kw, cost, flow, run_id
+SELECT s.day, site_id, s.start, grid_kw, cost, flow, run_id, baseline_grid_kw, vehicles_kw, load_kw, pv_kw, curtailed_kw,
+       import_limit_kw, export_limit_kw, buy_per_kwh, sell_per_kwh
 FROM result_site_power s JOIN plans_in_force p USING (run_id) WHERE coalesce(s.start < p."end", true);
 
 COMMENT ON VIEW current_site_power IS 'Like site_power, but each step comes from the plan in force then.';
@@ -41,6 +42,15 @@ COMMENT ON COLUMN current_site_power.grid_kw IS 'Power over the meter, positive 
 COMMENT ON COLUMN current_site_power.cost IS 'The bill of the step.';
 COMMENT ON COLUMN current_site_power.flow IS 'day-ahead or replan.';
 COMMENT ON COLUMN current_site_power.run_id IS 'The run that planned the step.';
+COMMENT ON COLUMN current_site_power.baseline_grid_kw IS 'Power over the meter when charging on arrival. Unit: kW.';
+COMMENT ON COLUMN current_site_power.vehicles_kw IS 'The sum of the vehicles'' power. Unit: kW.';
+COMMENT ON COLUMN current_site_power.load_kw IS 'The site''s own consumption. Unit: kW.';
+COMMENT ON COLUMN current_site_power.pv_kw IS 'Solar production before curtailing. Unit: kW.';
+COMMENT ON COLUMN current_site_power.curtailed_kw IS 'Solar production that is given up. Unit: kW.';
+COMMENT ON COLUMN current_site_power.import_limit_kw IS 'The most that the site may draw; empty if unlimited. Unit: kW.';
+COMMENT ON COLUMN current_site_power.export_limit_kw IS 'The most that it may feed in; empty if unlimited. Unit: kW.';
+COMMENT ON COLUMN current_site_power.buy_per_kwh IS 'Price of energy drawn, fees included. Unit: currency/kWh.';
+COMMENT ON COLUMN current_site_power.sell_per_kwh IS 'Price of energy fed in. Unit: currency/kWh.';
 
 CREATE OR REPLACE VIEW current_shortfalls AS
 SELECT s.day, vehicle_id, departure, missing_kwh, cause, purpose, run_id

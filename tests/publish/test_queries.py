@@ -32,7 +32,7 @@ def test_every_query_of_the_page_gives_the_answer_worked_out_by_hand(fleet):
     assert len(answers) == PAGE.count("```sql")
     assert dict(answers.pop("What is there"))["schedule"].startswith("The plan")
     assert [row[0] for row in answers.pop("What a view's columns mean")][:2] == ["day", "vehicle_id"]
-    assert [row[1:] for row in answers.pop("Cost and saving by day")] == [(approx(2.5), approx(2), "EUR")]
+    assert [row[1:] for row in answers.pop("Cost and saving by day")] == [approx((2.5, 4.5, 2))]
     ((*risk, _, _),) = answers.pop("Vehicles at risk on the latest day")
     assert risk == ["van", approx(15), "too little time to charge"]
     assert [row[:2] for row in answers.pop("Departures with the least to spare")] == [("van", -15), ("car", 20)]

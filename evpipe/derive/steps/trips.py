@@ -42,7 +42,7 @@ def _note_estimates(day: Derivation, count: int) -> None:
     if scalar(day.db, history, [day.day_start]):
         day.inform("estimated distance", f"bookings with no distance, estimated from history: {count}")
     elif scalar(day.db, "SELECT count(distance_km) FROM bookings"):
-        day.inform("estimated distance", f"bookings with no distance and no earlier trip to go by, {pace}: {count}")
+        day.warn("estimated distance", f"bookings with no distance and no earlier trip to go by, {pace}: {count}")
     else:
         remedy = "if the file has distances, name their column under [inputs.bookings.columns]"
         day.warn("estimated distance", f"no booking has a distance_km, so each is {pace}; {remedy}")

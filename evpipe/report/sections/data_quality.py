@@ -1,15 +1,13 @@
 """What was read, what was rejected, and what was assumed."""
 
+from evpipe.report import in_force
 from evpipe.report.blocks import Block, Report, Section, Table, Text
 
 MOST_ROWS = 100
 
 
 def build(report: Report) -> Section:
-    notices = report.frame(
-        """SELECT DISTINCT level AS "Level", message AS "Notice" FROM notices WHERE day IS NOT DISTINCT FROM $day
-           ORDER BY level DESC, message"""
-    )
+    notices = in_force.notices(report)[["level", "message"]].set_axis(["Level", "Notice"], axis=1)
     files = report.frame(
         """SELECT file AS "File", format AS "Format", rows_read AS "Rows read", rows_rejected AS "Rows rejected",
                   ingested_at AS "Read at"

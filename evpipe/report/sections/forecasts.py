@@ -20,12 +20,9 @@ def build(report: Report) -> Section | None:
     else:
         return None
     rows = report.frame(
-        f"""WITH totals AS (
-                SELECT kind, start, if(kind = 'prices', count(*), 1) AS series,
-                       sum(COLUMNS(['p10', 'p90', 'expected', 'actual', 'naive']))
-                FROM result_forecasts WHERE run_id IN ({runs}) GROUP BY kind, start
-            )
-            SELECT * FROM totals t(kind, start, series, p10, p90, expected, actual, naive)
+        f"""SELECT kind, start, if(kind = 'prices', count(*), 1) AS series, sum(p10) AS p10, sum(p90) AS p90,
+                   sum(expected) AS expected, sum(actual) AS actual, sum(naive) AS naive
+            FROM result_forecasts WHERE run_id IN ({runs}) GROUP BY kind, start
             QUALIFY start > max(start) OVER () - INTERVAL {MOST_DAYS_SHOWN} DAY ORDER BY kind, start"""
     )
     if rows.empty:

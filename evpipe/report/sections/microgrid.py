@@ -21,6 +21,7 @@ from evpipe.report.charts import (
     step_line,
     time_layout,
 )  # fmt: skip
+from evpipe.report.in_force import last_replan
 
 MOST_SITES = 50
 INK, TEAL = "#1d2730", "#3aa6b0"
@@ -40,17 +41,21 @@ def build(report: Report) -> Section | None:
         return None
     site_ids = report.frame(
         """SELECT site_id FROM (
-               SELECT site_id FROM socket_use WHERE day = $day
-               UNION ALL SELECT site_id FROM device_power WHERE day = $day AND kind IN ('battery', 'generator', 'wind')
+               SELECT site_id FROM current_socket_use WHERE day = $day
+               UNION ALL SELECT site_id FROM current_device_power
+               WHERE day = $day AND kind IN ('battery', 'generator', 'wind')
            ) GROUP BY site_id ORDER BY count(*) DESC, site_id"""
     )["site_id"].tolist()
     services = report.frame("SELECT * FROM event_services WHERE day = $day AND start::DATE <= day ORDER BY start")
+    if last_replan(report) is not None:
+        # The event method's own plan is no longer in force, and a replan has none.
+        services = services.head(0)
     site_ids += [site_id for site_id in services["site_id"].unique() if site_id not in site_ids]
     if not site_ids:
         return None
     shown = site_ids[:MOST_SITES]
     blocks: list[Block] = [_balance(report, shown)]
-    spans = report.frame("SELECT * FROM socket_use WHERE day = $day ORDER BY start")
+    spans = report.frame("SELECT * FROM current_socket_use WHERE day = $day ORDER BY start")
     vehicles = pd.Index(dict.fromkeys([*spans["vehicle_id"], *services["vehicle_id"]]))
     if len(spans):
         caption = "Each bar is a vehicle that draws or feeds power; one that pauses may change socket."
@@ -64,7 +69,7 @@ def build(report: Report) -> Section | None:
     late = report.frame(
         """SELECT vehicle_id AS "Vehicle", site_id AS "Site", due AS "Due", ready AS "Ready",
                   late_hours AS "Hours late", cost AS "Cost"
-           FROM due_times WHERE day = $day AND late_hours > 0 ORDER BY cost DESC"""
+           FROM current_due_times WHERE day = $day AND late_hours > 0 ORDER BY cost DESC"""
     )
     if len(late):
         blocks.append(Table(late, "Ready after the due time"))
@@ -75,10 +80,12 @@ def build(report: Report) -> Section | None:
 
 def _balance(report: Report, site_ids: list[str]) -> Chart:
     where = "WHERE day = $day AND list_contains($sites, site_id)"
-    grid = report.frame(f"SELECT site_id, start, grid_kw, import_limit_kw FROM site_power {where}", sites=site_ids)
+    grid = report.frame(
+        f"SELECT site_id, start, grid_kw, import_limit_kw FROM current_site_power {where}", sites=site_ids
+    )
     devices = report.frame(
         f"""SELECT site_id, start, kind, sum(greatest(power_kw, 0)) AS taken_kw, sum(least(power_kw, 0)) AS given_kw,
-                   100 * avg(soc) AS charge FROM device_power {where} GROUP BY ALL""",
+                   100 * avg(soc) AS charge FROM current_device_power {where} GROUP BY ALL""",
         sites=site_ids,
     )
     starts = pd.DatetimeIndex(grid["start"].unique()).sort_values()
@@ -105,7 +112,7 @@ def _balance(report: Report, site_ids: list[str]) -> Chart:
     grid_kw, limit_kw = by_site(grid, "grid_kw"), by_site(grid, "import_limit_kw")
     traces.append(step_line("Grid", times, PerChoice(grid_kw), INK))
     # A limit far above the plan would flatten the chart.
-    limit_kw[limit_kw > 1.5 * np.abs(grid_kw).max(axis=1, keepdims=True)] = np.nan
+    limit_kw[limit_kw > 1.5 * np.nan_to_num(np.abs(grid_kw)).max(axis=1, keepdims=True)] = np.nan
     if np.isfinite(limit_kw).any():
         traces.append(step_line("Import limit", times, PerChoice(limit_kw), RED, "dash"))
     batteries = devices[devices["kind"] == "battery"]

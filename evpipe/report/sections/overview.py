@@ -1,44 +1,29 @@
 """What a fleet manager asks first."""
 
-from evpipe.derive.under_way import DAY_UNDER_WAY
+import pandas as pd
+
+from evpipe.report import in_force
 from evpipe.report.blocks import Block, Report, Section, Table, Text, Tile, Tiles
 
 MOST_WARNINGS = 6
-VEHICLES = """SELECT count(DISTINCT vehicle_id) FROM result_stays
-              WHERE run_id IN (SELECT run_id FROM plans_in_force WHERE day = $day)"""
-RISKS = """SELECT DISTINCT vehicle_id AS "Vehicle", site_id AS "Site", departure AS "Leaves",
-                  missing_kwh AS "Lacks (kWh)", cause AS "Cause"
-           FROM current_shortfalls c JOIN result_stays USING (run_id, vehicle_id, departure, missing_kwh, cause)
-           WHERE c.day = $day AND c.purpose <> 'end of horizon' ORDER BY missing_kwh DESC, vehicle_id"""
-# A new day-ahead plan sets replans aside with their warnings, and a replan answers the call for one.
-WARNINGS = f"""SELECT DISTINCT message FROM notices JOIN runs r USING (run_id, day)
-               WHERE day = $day AND level = 'warning'
-                 AND if($is_replanned, topic <> '{DAY_UNDER_WAY}', r.flow <> 'replan') ORDER BY 1"""
+VEHICLES = """SELECT count(*) FROM (SELECT vehicle_id FROM current_stays WHERE day = $day
+                                    UNION SELECT vehicle_id FROM current_schedule WHERE day = $day)"""
+RISKS = f"""SELECT vehicle_id AS "Vehicle", site_id AS "Site", departure AS "Leaves", missing_kwh AS "Lacks (kWh)",
+                   cause AS "Cause"
+            FROM current_stays WHERE day = $day AND {in_force.IS_AT_RISK} ORDER BY missing_kwh DESC, vehicle_id"""
 
 
 def build(report: Report) -> Section | None:
-    kpis = report.frame("SELECT * FROM kpis WHERE run_id IN (SELECT run_id FROM latest_plans WHERE day = $day)")
-    if kpis.empty:
+    days = report.frame("SELECT * FROM daily WHERE day = $day")
+    if days.empty:
         return None
-    value, baseline = (kpis.set_index("name")[column] for column in ("value", "baseline_value"))
-    replans = report.frame("SELECT start FROM plans_in_force WHERE day = $day AND flow = 'replan' ORDER BY start")
+    day, currency, notices = days.iloc[0], report.currency, in_force.notices(report)
     vehicles, risks = int(report.frame(VEHICLES).iloc[0, 0]), report.frame(RISKS)
-    warnings = report.frame(WARNINGS, is_replanned=not replans.empty)
-    at_risk, saving, currency = risks["Vehicle"].nunique(), baseline["cost"] - value["cost"], report.currency
+    warnings, doubt = notices.loc[notices["level"] == "warning", "message"], in_force.doubt(notices)
     tiles = [
-        Tile(
-            "Vehicles ready",
-            f"{vehicles - at_risk:,} of {vehicles:,}",
-            f"{at_risk:,} will leave short of energy" if at_risk else "each leaves with the energy it needs",
-            "bad" if at_risk else "good",
-        ),
-        Tile("Cost of the day", f"{value['cost']:,.2f} {currency}", f"with a peak of {value['peak']:,.0f} kW"),
-        Tile(
-            "Saving" if saving > -0.005 else "Extra cost",
-            f"{abs(saving):,.2f} {currency}",
-            f"charging on arrival costs {baseline['cost']:,.2f} {currency}",
-            "good" if saving > 0.005 else "plain",
-        ),
+        _readiness(vehicles, risks["Vehicle"].nunique(), is_known=not doubt),
+        Tile("Cost of the day", f"{day['cost']:,.2f} {currency}", f"with a peak of {day['peak_kw']:,.0f} kW"),
+        _saving(day, currency),
         Tile(
             "Warnings",
             f"{len(warnings):,}",
@@ -47,26 +32,50 @@ def build(report: Report) -> Section | None:
         ),
     ]
     blocks: list[Block] = [Tiles(tiles)]
-    if not replans.empty:
-        blocks.append(
-            Text(
-                f"The day was last planned again from {replans['start'].iloc[-1]:%H:%M}. Vehicles and warnings follow "
-                f"the plans in force; cost and saving are those of the day-ahead plan."
-            )
-        )
-    stored_kwh = value["stored_at_day_end"] - baseline["stored_at_day_end"]
-    if abs(stored_kwh) >= 1:
-        gain = baseline["objective"] - value["objective"]
-        blocks.append(
-            Text(
-                f"The batteries end the day with {abs(stored_kwh):,.0f} kWh {'more' if stored_kwh > 0 else 'less'} "
-                f"than when charging on arrival, which moves cost between days. Over the whole horizon, shortfalls and "
-                f"all other costs included, the plan gains {gain:,.2f} {currency}."
-            )
-        )
-    blocks += [Text(message, "bad") for message in warnings["message"][:MOST_WARNINGS]]
+    if doubt:
+        who = "more vehicles leave short" if len(risks) else "every vehicle is ready"
+        blocks.append(Text(f"Whether {who} is not known, since {doubt}.", "bad"))
+    if (replanned := in_force.last_replan(report)) is not None:
+        text = f"The day was last planned again from {replanned:%H:%M}. Each hour is shown by the plan in force then."
+        blocks.append(Text(text))
+    blocks += _parts_of_the_saving(day, currency)
+    blocks += [Text(message, "bad") for message in warnings.head(MOST_WARNINGS)]
     if len(warnings) > MOST_WARNINGS:
         blocks.append(Text(f"{len(warnings) - MOST_WARNINGS:,} more warnings are listed under Data quality."))
-    if at_risk:
+    if len(risks):
         blocks.append(Table(risks, "Vehicles at risk"))
     return Section("Overview", blocks)
+
+
+def _readiness(vehicles: int, at_risk: int, *, is_known: bool) -> Tile:
+    label, ready = "Vehicles ready", f"{vehicles - at_risk:,} of {vehicles:,}"
+    if at_risk:
+        return Tile(label, ready, f"{at_risk:,}{'' if is_known else ' or more'} will leave short of energy", "bad")
+    if is_known:
+        return Tile(label, ready, "each leaves with the energy it needs", "good")
+    return Tile(label, "Not known", "see the warnings", "bad")
+
+
+def _saving(day: pd.Series, currency: str) -> Tile:
+    saving, note = day["saving"], f"charging on arrival costs {day['baseline_cost']:,.2f} {currency}"
+    if pd.isna(saving):
+        return Tile("Saving", "Not known", f"an earlier version planned this day; {note}")
+    label = "Saving" if saving > -0.005 else "Extra cost"
+    return Tile(label, f"{abs(saving):,.2f} {currency}", note, "good" if saving > 0.005 else "plain")
+
+
+def _parts_of_the_saving(day: pd.Series, currency: str) -> list[Text]:
+    """Why the saving is not the difference of the two costs."""
+    if pd.isna(day["saving"]):
+        return []
+    parts = {
+        "on the day's bills": day["baseline_cost"] - day["cost"],
+        "on the month's peaks": day["baseline_demand_charge"] - day["demand_charge"],
+        "for energy that moves to or from another day in the batteries": day["stored_value"],
+        "for energy that drivers lack": -day["missing_value"],
+    }
+    parts["for wear and trade"] = day["saving"] - sum(parts.values())
+    shown = [f"{amount:+,.2f} {what}" for what, amount in parts.items() if abs(amount) >= 0.005]
+    if abs(day["saving"] - parts["on the day's bills"]) < 0.005:
+        return []
+    return [Text(f"The saving is made up of, in {currency}: {'; '.join(shown)}.")]

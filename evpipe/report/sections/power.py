@@ -15,7 +15,12 @@ from evpipe.report.charts import (
     time_layout,
 )
 
-LABELS = {"co2": "CO₂", "energy_in": "Energy into vehicles", "energy_out": "Energy out of vehicles"}
+LABELS = {
+    "co2": "CO₂",
+    "co2_saving": "CO₂ saving",
+    "energy_in": "Energy into vehicles",
+    "energy_out": "Energy out of vehicles",
+}
 
 
 def build(report: Report) -> Section | None:
@@ -24,7 +29,7 @@ def build(report: Report) -> Section | None:
                   sum(pv_kw) AS pv_kw, avg(buy_per_kwh) AS buy, avg(sell_per_kwh) AS sell,
                   sum(coalesce(import_limit_kw, 'inf')) AS import_kw,
                   -sum(coalesce(export_limit_kw, 'inf')) AS export_kw
-           FROM site_power WHERE day = $day GROUP BY start ORDER BY start"""
+           FROM current_site_power WHERE day = $day GROUP BY start ORDER BY start"""
     )
     if fleet.empty:
         return None
@@ -38,7 +43,7 @@ def build(report: Report) -> Section | None:
             traces.append(step_line(name, times, closed(fleet[column]), colour, "dash"))
     reach_kw = fleet[["grid_kw", "baseline_kw"]].abs().to_numpy().max()
     for name, column in (("Import limit", "import_kw"), ("Export limit", "export_kw")):
-        limit_kw = abs(fleet[column].iloc[0])
+        limit_kw = fleet[column].abs().min()
         if limit_kw < float("inf"):
             # A limit far above the plan would flatten the chart.
             shown = True if limit_kw <= 2.5 * reach_kw else "legendonly"
@@ -60,8 +65,8 @@ def build(report: Report) -> Section | None:
         "Power and limits are summed over the sites, and prices are their mean. Below zero, the sites feed in.",
     )
     kpis = report.frame(
-        """SELECT name AS "Figure", value AS "Plan", baseline_value AS "Charging on arrival", unit AS "Unit" FROM kpis
-           WHERE run_id IN (SELECT run_id FROM latest_plans WHERE day = $day) AND value IS NOT NULL"""
+        """SELECT name AS "Figure", value AS "Plan", baseline_value AS "Charging on arrival", unit AS "Unit"
+           FROM current_kpis WHERE day = $day AND value IS NOT NULL"""
     )
     kpis["Figure"] = [LABELS.get(name, name.replace("_", " ").capitalize()) for name in kpis["Figure"]]
     return Section("Power and price", [chart, Table(kpis, "Key figures")])

@@ -18,6 +18,7 @@ from evpipe.report.charts import (
     step_line,
     time_layout,
 )
+from evpipe.report.in_force import IS_AT_RISK
 
 MOST_CELLS = 110_000
 """Sites times steps. More would make the page too large to send."""
@@ -26,14 +27,14 @@ MOST_MAPPED = 3000
 
 def build(report: Report) -> Section | None:
     sites = report.frame(
-        """WITH parked AS (
-               SELECT site_id, count(DISTINCT vehicle_id) AS vehicles, count(DISTINCT vehicle_id) FILTER (
-                   cause IS NOT NULL AND leaves_in_day AND purpose <> 'end of horizon') AS at_risk
-               FROM stays WHERE day = $day GROUP BY site_id
+        f"""WITH parked AS (
+               SELECT site_id, count(DISTINCT vehicle_id) AS vehicles,
+                      count(DISTINCT vehicle_id) FILTER ({IS_AT_RISK}) AS at_risk
+               FROM current_stays WHERE day = $day GROUP BY site_id
            ), power AS (
                SELECT site_id, count(*) AS steps, sum(cost) AS cost, greatest(max(grid_kw), 0) AS peak_kw,
                       max(import_limit_kw) AS limit_kw
-               FROM site_power WHERE day = $day GROUP BY site_id
+               FROM current_site_power WHERE day = $day GROUP BY site_id
            )
            SELECT power.*, coalesce(vehicles, 0) AS vehicles, coalesce(at_risk, 0) AS at_risk, lat, lon
            FROM power LEFT JOIN parked USING (site_id) LEFT JOIN sites USING (site_id)
@@ -41,10 +42,10 @@ def build(report: Report) -> Section | None:
     )
     if sites.empty:
         return None
-    shown = sites.head(MOST_CELLS // int(sites["steps"].iloc[0]))
+    shown = sites.head(MOST_CELLS // int(sites["steps"].max()))
     blocks: list[Block] = [_one_site(report, list(shown["site_id"]))]
     if len(shown) < len(sites):
-        blocks.append(Text(f"{len(shown):,} of {len(sites):,} sites are shown; the site_power view has them all."))
+        blocks.append(Text(f"{len(shown):,} of {len(sites):,} sites are shown; current_site_power has them all."))
     located = sites.dropna(subset=["lat", "lon"]).head(MOST_MAPPED)
     if len(located):
         blocks.append(_map(located))
@@ -61,10 +62,12 @@ def build(report: Report) -> Section | None:
 
 def _one_site(report: Report, site_ids: list[str]) -> Chart:
     rows = report.frame(
-        """SELECT start, grid_kw, baseline_grid_kw, load_kw, pv_kw - curtailed_kw AS pv_kw, buy_per_kwh,
+        """WITH power AS (FROM current_site_power WHERE day = $day)
+           SELECT start, grid_kw, baseline_grid_kw, load_kw, pv_kw - curtailed_kw AS pv_kw, buy_per_kwh,
                   import_limit_kw, -export_limit_kw AS export_limit_kw
-           FROM site_power JOIN (SELECT unnest($ids) AS site_id, unnest(range(len($ids))) AS row) USING (site_id)
-           WHERE day = $day ORDER BY row, start""",
+           -- A replan may bring a site, or drop one.
+           FROM (SELECT unnest($ids) AS site_id, unnest(range(len($ids))) AS row)
+           CROSS JOIN (SELECT DISTINCT start FROM power) LEFT JOIN power USING (site_id, start) ORDER BY row, start""",
         ids=site_ids,
     )
     times = step_edges(rows["start"][: len(rows) // len(site_ids)])
@@ -97,7 +100,7 @@ def _map(sites: pd.DataFrame) -> Chart:
     largest = 26 if len(sites) < 200 else 12
     traces = [
         {
-            "name": "A vehicle at risk" if at_risk else "All ready",
+            "name": "A vehicle at risk" if at_risk else "Other sites",
             "mode": "markers",
             "x": group["lon"],
             "y": group["lat"],

@@ -7,6 +7,7 @@ import pandas as pd
 
 from evpipe.report.blocks import Block, Chart, PerChoice, Report, Section, Text
 from evpipe.report.charts import BLUE, GREEN, ORANGE, RED, closed, plain_all, step_edges, step_line, time_layout
+from evpipe.report.in_force import IS_AT_RISK
 from evpipe.store.connection import arrays
 
 PAGE = 40
@@ -16,12 +17,15 @@ MOST_CELLS = 160_000
 
 def build(report: Report) -> Section | None:
     vehicles = report.frame(
-        """SELECT vehicle_id, bool_or(cause IS NOT NULL AND leaves_in_day AND purpose <> 'end of horizon') AS at_risk
-           FROM stays WHERE day = $day GROUP BY vehicle_id ORDER BY at_risk DESC, vehicle_id"""
+        f"""SELECT vehicle_id, bool_or(at_risk) AS at_risk FROM (
+                SELECT vehicle_id, {IS_AT_RISK} AS at_risk FROM current_stays WHERE day = $day
+                UNION SELECT vehicle_id, false FROM current_schedule WHERE day = $day
+            ) GROUP BY vehicle_id ORDER BY at_risk DESC, vehicle_id"""
     )
     if vehicles.empty:
         return None
-    edges = step_edges(report.frame("SELECT DISTINCT start FROM site_power WHERE day = $day ORDER BY 1")["start"])
+    steps = report.frame("SELECT DISTINCT start FROM current_site_power WHERE day = $day ORDER BY 1")
+    edges = step_edges(steps["start"])
     shown = vehicles.head(MOST_CELLS // len(edges))
     names = [name + " ⚠" * at_risk for name, at_risk in shown.itertuples(index=False)]
     power_kw, soc_pct = _day_by_vehicle(report, shown["vehicle_id"], edges)
@@ -39,7 +43,8 @@ def _day_by_vehicle(report: Report, vehicle_ids: pd.Series, edges: pd.DatetimeIn
     cells = arrays(
         report.db,
         """SELECT row, round((epoch(start) - $first) / $seconds)::BIGINT AS step, power_kw, soc
-           FROM schedule JOIN (SELECT unnest($ids) AS vehicle_id, unnest(range(len($ids))) AS row) USING (vehicle_id)
+           FROM current_schedule
+           JOIN (SELECT unnest($ids) AS vehicle_id, unnest(range(len($ids))) AS row) USING (vehicle_id)
            WHERE day = $day""",
         {
             "day": report.day,
@@ -112,8 +117,9 @@ def _one_vehicle(
 ) -> Chart:
     needs = report.frame(
         """SELECT row, departure, round(100 * required_kwh / battery_kwh, 1) AS soc_pct
-           FROM stays JOIN (SELECT unnest($ids) AS vehicle_id, unnest(range(len($ids))) AS row) USING (vehicle_id)
-           WHERE day = $day AND leaves_in_day AND purpose <> 'end of horizon' ORDER BY row, stay""",
+           FROM current_stays
+           JOIN (SELECT unnest($ids) AS vehicle_id, unnest(range(len($ids))) AS row) USING (vehicle_id)
+           WHERE day = $day AND leaves_in_day AND purpose <> 'end of horizon' ORDER BY row, departure, stay""",
         ids=list(vehicle_ids),
     )
     firsts = np.searchsorted(needs["row"], np.arange(1, len(names)))
