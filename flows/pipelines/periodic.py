@@ -7,7 +7,7 @@ from evpipe.derive.derivation import Derivation
 from evpipe.features.buses.periodic.audit import audit_cycle
 from evpipe.features.buses.periodic.solving import solve_cycle
 from evpipe.features.buses.periodic.visits import visits_of
-from evpipe.features.buses.periodic.workspace_depot import LOOKAHEAD_HOURS, depot_of, only_site, publish_cycle
+from evpipe.features.buses.periodic.workspace_depot import LOOKAHEAD_HOURS, depot_of, left_out, only_site, publish_cycle
 from evpipe.problem import Horizon
 from evpipe.workspace import Workspace
 
@@ -28,4 +28,5 @@ def periodic(runner: Runner, workspace: str, day: date | None = None, site: str 
         cycle = runner.call("solve", solve_cycle, depot)
         run.figures["solve_seconds"] = time.perf_counter() - started_s
         audited = runner.call("audit", audit_cycle, depot, cycle)
-        return runner.call("publish", publish_cycle, run, problem, row, depot, audited, visits.notices + input_notices)
+        notices = visits.notices + left_out(problem, row, visits) + input_notices
+        return runner.call("publish", publish_cycle, run, problem, row, depot, audited, notices)

@@ -41,5 +41,5 @@ COMMENT ON COLUMN periodic_schedule.vehicle_kw IS 'Its power.';
 COMMENT ON COLUMN periodic_schedule.battery_kw IS 'The power of the depot battery, positive when charging.';
 COMMENT ON COLUMN periodic_schedule.grid_kw IS 'The power bought.';
 COMMENT ON COLUMN periodic_schedule.battery_kwh IS 'The energy in the depot battery at the end.';
-COMMENT ON COLUMN periodic_schedule.cost IS 'What the interval costs.';
+COMMENT ON COLUMN periodic_schedule.cost IS 'What the interval costs, the battery''s wear included.';
 COMMENT ON COLUMN periodic_schedule.run_id IS 'The run, as in runs.';

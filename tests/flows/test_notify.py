@@ -56,3 +56,15 @@ def test_a_failing_webhook_neither_fails_the_run_nor_shows_its_address(fleet, ho
     assert code == 0 and len(hook.seen) == len(statuses)
     assert ("got no message" in output) == is_warned
     assert SECRET not in output + fleet.value("SELECT settings FROM runs")
+
+
+def test_replans_tell_a_matter_once_and_again_when_it_grows_or_hours_have_passed(fleet, hook, command, monkeypatch):
+    fleet.run()
+    # The battery has 45 kWh to use: these trips lack 5, 5.2 and 15 kWh.
+    for time, km, count in (("08:00", 250, 1), ("08:15", 251, 1), ("08:30", 300, 2)):
+        fleet.trips(("18:00", "20:00", km))
+        command("replan", "--at", f"{DAY}T{time}")
+        assert len(hook.messages) == count
+    monkeypatch.setattr("evpipe_flows.notify.REPEAT_AFTER_S", 0)
+    command("replan", "--at", f"{DAY}T08:45")
+    assert len(hook.messages) == 3

@@ -73,3 +73,20 @@ def test_a_site_with_no_socket_is_refused(fleet):
     fleet.trips(("08:00", "10:00", 50))
     with pytest.raises(InputError, match="home has no socket"):
         schedule(fleet)
+
+
+@pytest.mark.parametrize(("wear_per_kwh", "cost"), [(0.05, 1 + 0.5), (0.25, 3)])
+def test_the_battery_is_used_only_where_the_spread_pays_for_its_wear(fleet, wear_per_kwh, cost):
+    """The car takes 10 kWh at 0.30. The battery could buy them at 0.10 while the socket is idle."""
+    fleet.prices(dict.fromkeys([*range(12), *range(14, 24)], 0.1))
+    fleet.write("sessions", f"vehicle_id,arrival,departure,energy_kwh\ncar,{DAY} 12:00,{DAY} 14:00,10")
+    columns = "battery_id,battery_kwh,charge_kw,charge_efficiency,discharge_efficiency,wear_per_kwh"
+    fleet.write("batteries", f"{columns}\nstore,50,20,1,1,{wear_per_kwh}")
+    assert schedule(fleet) == approx((cost, cost), abs=0.01)
+    assert fleet.value("SELECT sum(cost) FROM periodic_schedule") == approx(cost, abs=0.01)
+
+
+def test_a_cost_that_is_left_out_is_named(fleet):
+    fleet.settings("[tariffs.default]\ndemand_charge_per_kw = 10")
+    fleet.write("sessions", f"vehicle_id,arrival,departure,energy_kwh\ncar,{DAY} 12:00,{DAY} 14:00,10")
+    assert "leave out charges on peaks;" in periodic(Runner(), str(fleet.root), date.fromisoformat(DAY))

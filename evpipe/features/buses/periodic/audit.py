@@ -32,6 +32,7 @@ def replay_cycle(depot: Depot, cycle: Cycle) -> AuditedCycle:
     )
     midpoints_h = cycle.edges_h[:-1, None] + hours[:, None] * (np.arange(SAMPLES) + 0.5) / SAMPLES
     costs = (vehicle_kw + battery_kw) * hours * depot.price.at(midpoints_h).mean(axis=1)
+    costs += battery.wear_per_kwh * np.maximum(-battery_kw, 0) * hours
     return AuditedCycle(
         cycle, vehicle_kw, vehicle_kw + battery_kw, cycle.start_kwh + np.cumsum(stored_kw * hours), costs
     )

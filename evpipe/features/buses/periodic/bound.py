@@ -41,6 +41,7 @@ def lower_bound(depot: Depot) -> float:
         kw * overlap_h(*stay).sum(axis=0) for kw, *stay in zip(depot.charge_kw, depot.earliest_h, depot.latest_h)
     ]
     rows, cost = sparse.vstack([grid, socket, store, served]), price @ grid
+    cost[CELLS : 2 * CELLS] += battery.wear_per_kwh
     least = np.append(np.repeat([0, -np.inf, 0], CELLS), depot.plug_kwh)
     most = np.append(np.repeat([depot.grid_kw * hours, hours, 0], CELLS), depot.plug_kwh)
     found = solve_linear(Matrix.of(cost, rows, (least, most), (lowest, np.concatenate(highest))))

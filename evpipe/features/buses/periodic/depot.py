@@ -34,6 +34,8 @@ class Battery:
     discharge_kw: float = 0.0
     charge_efficiency: float = 1.0
     discharge_efficiency: float = 1.0
+    wear_per_kwh: float = 0.0
+    """Of the energy that it gives out."""
 
 
 @dataclass(frozen=True)

@@ -90,7 +90,7 @@ def _form(depot: Depot) -> _Form:
 
 
 def _cost(free: Floats, depot: Depot, form: _Form) -> tuple[float, Floats]:
-    """(5.99) and (5.100), with the gradient."""
+    """(5.99) and (5.100) plus the battery's wear, with the gradient."""
     x = np.append(free, 1)
     edges_h, grid_kwh = form.edges_h @ x, form.grid_kwh @ x
     hours = np.maximum(np.diff(edges_h), SHORTEST_H / 2)
@@ -100,8 +100,14 @@ def _cost(free: Floats, depot: Depot, form: _Form) -> tuple[float, Floats]:
         grid_kwh / hours,
     )
     by_end, by_start = grid_kw * (price[1:] - mean_price), grid_kw * (mean_price - price[:-1])
-    gradient = mean_price @ form.grid_kwh + by_end @ form.edges_h[1:] + by_start @ form.edges_h[:-1]
-    return float(mean_price @ grid_kwh), gradient[:-1]
+    cost = _linear_cost(depot, form, mean_price)
+    gradient = cost + by_end @ form.edges_h[1:] + by_start @ form.edges_h[:-1]
+    return float(cost @ x), gradient[:-1]
+
+
+def _linear_cost(depot: Depot, form: _Form, mean_price: Floats) -> Floats:
+    """The cost as a row on x, where the times are fixed and each interval has its mean price."""
+    return mean_price @ form.grid_kwh + depot.battery.wear_per_kwh * form.out_kwh.sum(axis=0)
 
 
 def _vertex(form: _Form, cost: Floats) -> Floats | None:
@@ -143,7 +149,8 @@ def _one_direction(depot: Depot, form: _Form, x: Floats) -> Floats | None:
     moved = form.edges_h - np.outer(edges_h, one)
     near = np.vstack([form.at_least_zero, SHORTEST_H * one / 100 + moved, SHORTEST_H * one / 100 - moved])
     mean_price = np.diff(depot.price.integral(edges_h)) / np.maximum(np.diff(edges_h), SHORTEST_H / 2)
-    while (found := _vertex(replace(form, at_least_zero=near), mean_price @ form.grid_kwh)) is not None:
+    cost = _linear_cost(depot, form, mean_price)
+    while (found := _vertex(replace(form, at_least_zero=near), cost)) is not None:
         into, out = form.in_kwh @ found, form.out_kwh @ found
         both = np.minimum(into, out) > TOLERANCE
         if not both.any():

@@ -1,5 +1,7 @@
 """The periodic problem of a workspace's day, and its publication."""
 
+from dataclasses import fields
+
 import numpy as np
 import pyarrow as pa
 
@@ -52,20 +54,38 @@ def depot_of(problem: Problem, site: int, visits: Visits) -> Depot:
         raise InputError(
             f"no vehicle comes to charge at {sites.site_id[site]} on this day", remedy="choose another --day"
         )
-    fields = ("min_kwh", "max_kwh", "charge_kw", "discharge_kw", "charge_efficiency", "discharge_efficiency")
-    battery = Battery(**{name: float(getattr(stays, name)[row]) for row in batteries for name in fields})
+    battery = Battery(**{f.name: float(getattr(stays, f.name)[row]) for row in batteries for f in fields(Battery)})
     charge_kw = np.clip(stays.charge_kw[rows], 1e-6, sites.station_limit_kw[site].min())
+    limit_kw = min(sites.import_limit_kw[site].min(), np.min(problem.fleet_range_kw()[1]))
     return Depot(
         vehicle_id=stays.vehicle_id[rows],
         earliest_h=visits.earliest_h,
         latest_h=visits.latest_h,
         plug_kwh=visits.stored_kwh / stays.charge_efficiency[rows],
         charge_kw=charge_kw,
-        grid_kw=min(sites.import_limit_kw[site].min(), charge_kw.max() + battery.charge_kw),
+        grid_kw=min(limit_kw, charge_kw.max() + battery.charge_kw),
         idle_h=float(sites.idle_h[site]),
         battery=battery,
         price=Price.repeating(sites.buy_per_kwh[site, : horizon.day_steps]),
     )
+
+
+def left_out(problem: Problem, site: int, visits: Visits) -> list[Notice]:
+    """A warning of what `evpipe run` would price or allow at the site, and the periodic schedule does not."""
+    stays, terms, rows = problem.stays, problem.terms, visits.stay
+    ignored = {
+        "charges on peaks": any(peak.site in (None, site) for peak in terms.peaks),
+        "the fleet's target or trade": bool(terms.fleet_power),
+        "the price of delay": bool(terms.delay_per_kwh_hour),
+        "the price of occupying the socket": bool(terms.occupancy_per_hour),
+        "the reserve for short notice": terms.reserve_kwh is not None and bool(terms.reserve_kwh.any()),
+        "due times": stays.lateness_per_hour[rows].any(),
+        "the vehicles' self-discharge": stays.self_discharge_per_day[rows].any(),
+        "feeding back from vehicles": stays.discharge_kw[rows].any(),
+    }
+    names = ", ".join(what for what, is_there in ignored.items() if is_there)
+    message = f"the schedule and its cost leave out {names}; `evpipe run` does not"
+    return [Notice("warning", "periodic", message)] if names else []
 
 
 def publish_cycle(
