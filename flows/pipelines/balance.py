@@ -1,6 +1,6 @@
-"""Fetch, ingest, derive, assign, audit, publish."""
+"""Fetch, ingest, derive, assign, audit, publish, and renew the day's plan."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 
 from pydantic import ValidationError
 
@@ -10,11 +10,15 @@ from evpipe.features.balancing.methods import solve
 from evpipe.features.balancing.publishing import BalanceSummary, store_balance
 from evpipe.features.balancing.results import audit_solution
 from evpipe.settings.sections.balance import Balance
+from evpipe.store.connection import scalar
+from evpipe.store.runs import Run
 from evpipe.workspace import Workspace
 
 from ..runner import Runner
-from ._shared import ingested_run, write_report
+from ._shared import has_plan, ingested_run, write_report
+from .day_ahead import plan_day
 from .fetching import fetch_inputs
+from .replan import replan
 from .stages import BALANCE_STEPS
 
 
@@ -35,13 +39,26 @@ def balance_day(
         )
     fetched = fetch_inputs(runner, opened, [day], wait=False)
     with ingested_run(runner, opened, "balance", day) as (run, input_notices):
+        had_appointments = _has_appointments(run)
         with fetched.needed():
             community, notices = runner.call("derive", load_community, run.db, opened, day, rules, BALANCE_STEPS)
         solution = runner.call("assign", solve, community, trade_off)
         balanced = runner.call("audit", audit_solution, community, solution)
         printout = runner.call("publish", store_balance, run, balanced, fetched.notices + notices + input_notices)
         write_report(runner, run)
+        changes_plan = had_appointments or _has_appointments(run)
+    if not (changes_plan and has_plan(opened, day)):
         return printout
+    now = datetime.now(UTC)
+    if opened.local_day(now) == day:
+        renewed = replan(runner, workspace, now).text
+    else:
+        renewed = plan_day(runner, opened, day, None, fetched, renewed_at=now, keeps_powers=True).text
+    return BalanceSummary("\n".join([printout.text, "The day's plan is renewed for the other cars.", renewed]))
+
+
+def _has_appointments(run: Run) -> bool:
+    return bool(scalar(run.db, "SELECT count(*) FROM appointments WHERE day = ?", [run.day]))
 
 
 def _overridden(rules: Balance, **changes: str | None) -> Balance:

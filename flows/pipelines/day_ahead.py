@@ -7,6 +7,7 @@ from pathlib import Path
 from evpipe.derive.derivation import Derivation
 from evpipe.derive.under_way import warn_if_under_way
 from evpipe.features.closed_loop.position import method_for_position
+from evpipe.features.closed_loop.steadiness import steadiest
 from evpipe.problem import Problem, Schedule
 from evpipe.publish.plan import audit_plan
 from evpipe.publish.summary import DaySummary, summarise
@@ -39,8 +40,12 @@ def plan_day(
     fetched: Fetched,
     model_file: str | None = None,
     renewed_at: datetime | None = None,
+    keeps_powers: bool = False,
 ) -> DaySummary:
-    """With `renewed_at`, it replaces an outdated plan by what was known then, and keeps its position."""
+    """With `renewed_at`, it replaces an outdated plan by what was known then, and keeps its position.
+
+    With `keeps_powers`, that plan's powers stay if they are still as good as any.
+    """
     method = method or workspace.settings.get(Solver).method
     steps, known = (
         (RENEWAL_STEPS, {"now": renewed_at, "known_until": renewed_at}) if renewed_at else (DAY_AHEAD_STEPS, {})
@@ -53,6 +58,8 @@ def plan_day(
 
             runner.call("write model", write_model, derived.problem, Path(model_file))
         schedule = solve_in_batches(runner, run, derived.problem, method_for_position(derived, method))
+        if keeps_powers:
+            schedule = runner.call("compare", steadiest, derived, schedule)
         notices = warn_if_under_way(run) + fetched.notices + derived.notices + input_notices
         plan = runner.call("audit", audit_plan, derived, schedule, notices)
         runner.call("publish", write_plan, run, plan, DAY_AHEAD_OUTPUTS)

@@ -18,7 +18,7 @@ from ..runner import Runner
 from ._shared import has_plan, ingested_run, write_report
 from .day_ahead import plan_day, solve_in_batches
 from .fetching import fetch_inputs
-from .stages import DEMAND, REPLAN_OUTPUTS, REPLAN_STEPS
+from .stages import RENEWAL_CHECK, REPLAN_OUTPUTS, REPLAN_STEPS
 
 
 def replan(runner: Runner, workspace: str, at: datetime | None = None, method: str | None = None) -> Printout:
@@ -39,7 +39,7 @@ def replan(runner: Runner, workspace: str, at: datetime | None = None, method: s
         write_report(runner, run)
         printout = summarise_replan(run, rest, plan)
         next_day = Derivation.of_day(run.db, opened, day + timedelta(days=1), now=at, known_until=at)
-        renews = runner.call("check the next day", needs_renewal, next_day, DEMAND)
+        renews = runner.call("check the next day", needs_renewal, next_day, RENEWAL_CHECK)
     if not renews:
         return printout
     renewed = plan_day(runner, opened, next_day.day, method, fetched.of_day(next_day.day), renewed_at=at)

@@ -26,6 +26,8 @@ from evpipe.derive.steps import (
 from evpipe.derive.timeline.charge import find_earlier_runs
 from evpipe.features.balancing import loading as balancing
 from evpipe.features.balancing import report as balancing_report
+from evpipe.features.balancing import sharing
+from evpipe.features.balancing.publishing import withdraw_appointments
 from evpipe.features.buses import loading as buses
 from evpipe.features.buses import publishing as bus_outputs
 from evpipe.features.buses import report as buses_report
@@ -59,7 +61,16 @@ from evpipe.report.sections import data_quality, microgrid, overview, power, sit
 from evpipe.report.sections import forecasts as forecasts_report
 from evpipe.report.sections import vehicles as vehicles_report
 
-DEMAND: list[Step] = [find_earlier_runs, vehicles.run, trips.run, sessions.run, buses.run, starts.run, stays.run]
+DEMAND: list[Step] = [
+    find_earlier_runs,
+    vehicles.run,
+    balancing.place_private_cars,
+    trips.run,
+    sessions.run,
+    buses.run,
+    starts.run,
+    stays.run,
+]
 """Who is plugged in when, with what charge, and what they need."""
 SERIES: list[Step] = [series.run, tariffs.run, forecasts.run, lookahead.run]
 """Prices, load, PV and wind for each step."""
@@ -74,34 +85,45 @@ MODEL: list[Step] = [
     long_stays.run,
 ]
 """The problem, and then its further devices and terms."""
+SHARED_MODEL: Step = partial(sharing.plan_around_appointments, model=MODEL)
+"""The same, beside the appointments of `balance`."""
 DAY_AHEAD_TERMS: list[Step] = [reserve.run]
 RENEWAL_TERMS: list[Step] = [reserve.run, hold_position]
 REPLAN_TERMS: list[Step] = [replanning.keep_planned_reserve, hold_position]
 
-DAY_AHEAD_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, *MODEL, *DAY_AHEAD_TERMS]
-RENEWAL_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, *MODEL, *RENEWAL_TERMS]
-REPLAN_STEPS: list[Step] = [*DEMAND, *SERIES, *MODEL, *REPLAN_TERMS]
+DAY_AHEAD_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHARED_MODEL, *DAY_AHEAD_TERMS]
+RENEWAL_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHARED_MODEL, *RENEWAL_TERMS]
+REPLAN_STEPS: list[Step] = [*DEMAND, *SERIES, SHARED_MODEL, *REPLAN_TERMS]
+RENEWAL_CHECK: list[Step] = [*DEMAND, sharing.leave_appointed_cars_out]
 BALANCE_STEPS: list[Step] = [
     find_earlier_runs,
     vehicles.run,
     balancing.place_private_cars,
-    trips.run,
+    partial(trips.run, days_ahead=1),
     sessions.run,
     buses.run,
     starts.run,
     partial(stays.run, refills=False),
+    sharing.leave_planned_cars_out,
     balancing.name_the_community,
     *SERIES,
     balancing.drop_prices,
     problem.run,
     partial(long_stays.run, by_price=False),
+    sharing.make_room_for_plan,
 ]
 
 MEMORY: list[Output] = [tables.write, device_tables.write, states.write, lookahead_table.write]
 """What the next plan builds on."""
 FIGURES: list[Output] = [kpis.write, savings.write_steps, savings.write_figures, notices.write]
 
-REPLAN_OUTPUTS: list[Output] = [replan_outputs.take_over, *MEMORY, *FIGURES, replan_outputs.write_files]
+REPLAN_OUTPUTS: list[Output] = [
+    replan_outputs.take_over,
+    *MEMORY,
+    *FIGURES,
+    withdraw_appointments,
+    replan_outputs.write_files,
+]
 DAY_AHEAD_OUTPUTS: list[Output] = [
     *MEMORY,
     *FIGURES,
@@ -111,6 +133,7 @@ DAY_AHEAD_OUTPUTS: list[Output] = [
     events.write,
     flex_files.write,
     bus_outputs.write,
+    withdraw_appointments,
     schedule_files.write,
     profiles.write,
 ]

@@ -3,9 +3,10 @@ SELECT day, vehicle_id, site_id, plug, start, start + INTERVAL 1 HOUR AS "end",
        CASE WHEN energy_kwh > 0 THEN 'charge' ELSE 'discharge' END AS action,
        abs(energy_kwh) AS energy_kwh, minutes, wait_minutes,
        soc_before, soc_after, distance_km, hours_late, km_beyond, from_lat, from_lon, run_id
-FROM result_appointments WHERE run_id IN (SELECT run_id FROM latest_runs) ORDER BY start, site_id, plug;
+FROM result_appointments WHERE run_id IN (SELECT run_id FROM latest_runs) AND coalesce(start < taken_back_at, true)
+ORDER BY start, site_id, plug;
 
-COMMENT ON VIEW appointments IS 'Where and when `evpipe balance` asks each driver to plug in.';
+COMMENT ON VIEW appointments IS 'Where and when `evpipe balance` asks each driver to plug in, without what a later plan has withdrawn.';
 COMMENT ON COLUMN appointments.day IS 'The local day.';
 COMMENT ON COLUMN appointments.vehicle_id IS 'The car.';
 COMMENT ON COLUMN appointments.site_id IS 'The station.';
@@ -26,14 +27,20 @@ COMMENT ON COLUMN appointments.from_lon IS 'Longitude of where the car is parked
 COMMENT ON COLUMN appointments.run_id IS 'The run that planned it.';
 
 CREATE OR REPLACE VIEW balance_hours AS
-SELECT day, start, forecast_kwh, margin_kwh, target_kwh, response_kwh,
-       round(target_kwh - response_kwh, 6) + 0 AS remaining_kwh, cars, run_id
-FROM result_balance_hours WHERE run_id IN (SELECT run_id FROM latest_runs) ORDER BY start;
+WITH withdrawn AS (
+    SELECT run_id, start, sum(energy_kwh) AS kwh, count(*)::INTEGER AS cars FROM result_appointments
+    WHERE start >= taken_back_at GROUP BY ALL
+)
+SELECT day, start, forecast_kwh, margin_kwh, target_kwh, h.response_kwh - coalesce(kwh, 0) AS response_kwh,
+       round(target_kwh - h.response_kwh + coalesce(kwh, 0), 6) + 0 AS remaining_kwh,
+       h.cars - coalesce(w.cars, 0) AS cars, run_id
+FROM result_balance_hours h LEFT JOIN withdrawn w USING (run_id, start)
+WHERE run_id IN (SELECT run_id FROM latest_runs) ORDER BY start;
 
 COMMENT ON VIEW balance_hours IS 'The community''s balance and the cars'' response in each hour. A surplus, and charging, are positive.';
 COMMENT ON COLUMN balance_hours.day IS 'The local day.';
 COMMENT ON COLUMN balance_hours.start IS 'Start of the hour.';
-COMMENT ON COLUMN balance_hours.forecast_kwh IS 'PV and wind less load, over all sites.';
+COMMENT ON COLUMN balance_hours.forecast_kwh IS 'PV and wind less load, over all sites. What the day''s plan gives to other cars and devices is load.';
 COMMENT ON COLUMN balance_hours.margin_kwh IS 'The value-at-risk margin; zero or negative.';
 COMMENT ON COLUMN balance_hours.target_kwh IS 'Forecast plus margin in the hours of the service, else zero.';
 COMMENT ON COLUMN balance_hours.response_kwh IS 'What the cars take.';

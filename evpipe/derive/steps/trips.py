@@ -9,13 +9,13 @@ from evpipe.store.connection import scalar
 from evpipe.text import first_few
 
 
-def run(day: Derivation) -> None:
+def run(day: Derivation, days_ahead: int = DAYS_AHEAD) -> None:
     trips, horizon = day.settings.get(Trips), day.horizon
     earliest = earliest_trip(day)
     day.run_sql(
         "derive/trips",
         earliest=earliest,
-        days_ahead=DAYS_AHEAD,
+        days_ahead=days_ahead,
         dropped_statuses=DROPPED_STATUSES,
         finished_statuses=FINISHED_STATUSES,
     )

@@ -56,8 +56,12 @@ class Community:
 
     @property
     def plugs(self) -> Floats:
-        """For each station, those that it has all day."""
-        return self.by_hour(self.problem.sites.sockets).min(axis=(1, 2))
+        """[station, hour]: those that are free for the whole hour."""
+        return self.by_hour(self.problem.sites.sockets).min(axis=2)
+
+    @property
+    def has_plugs(self) -> Bools:
+        return self.plugs.max(axis=1) > 0
 
     def by_hour(self, by_step: Floats) -> Floats:
         """[site, step] as [site, hour of the day, step of that hour]."""

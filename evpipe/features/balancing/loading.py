@@ -13,6 +13,7 @@ from evpipe.errors import InputError
 from evpipe.features.balancing.community import PRIORITY_WEIGHTS, Community, Drivers
 from evpipe.features.balancing.history import GRID_QUANTITIES, past_balances_kwh
 from evpipe.features.balancing.margin import FEWEST_DAYS, margin_kwh, value_at_risk
+from evpipe.features.balancing.sharing import has_plan
 from evpipe.notices import Notice
 from evpipe.problem import Sites
 from evpipe.problem.arrays import join_rows
@@ -91,7 +92,7 @@ def _check_inputs(day: Derivation) -> None:
     if all(np.isnan(values[: day.horizon.day_steps]).all() for values in curves):
         remedy = "add that day to inputs/pv.csv or inputs/load.csv; `evpipe study terni --write DIR` makes an example"
         raise InputError(f"there is no pv and no load for {day.day}, so there is nothing to balance", remedy=remedy)
-    if not len(day.problem.stays):
+    if not len(day.problem.stays) and not has_plan(day):
         raise InputError(f"no vehicle is available on {day.day}", remedy="fill inputs/vehicles.csv")
 
 
@@ -104,8 +105,8 @@ def _note_assumptions(day: Derivation, community: Community) -> None:
         message = f"{file}, line {line}: vehicle {vehicle_id} is not in vehicles, so its driver is not used"
         day.warn("unknown vehicle", message, vehicle_id)
     sites = community.problem.sites
-    unplaced = sites.site_id[(community.plugs > 0) & np.isnan(community.station_lat + community.station_lon)]
-    if len(unplaced) and (community.plugs > 0).sum() > 1:
+    unplaced = sites.site_id[community.has_plugs & np.isnan(community.station_lat + community.station_lon)]
+    if len(unplaced) and community.has_plugs.sum() > 1:
         names = ", ".join(unplaced[:3]) + (f" and {len(unplaced) - 3} more" if len(unplaced) > 3 else "")
         day.inform("no position", f"sites without lat and lon serve only their own cars: {names}")
 

@@ -110,6 +110,7 @@ def make_offers(community: Community) -> Offers:
     offers = replace(offers, most_kwh=np.minimum(offers.most_kwh, shared_kwh))
     is_worn = ~charges & (drivers.remaining_cycles < rules.min_cycles)  # (35)
     is_allowed = ~is_worn & ~(hours_late > drivers.max_wait_hours) & (offers.most_kwh >= offers.least_kwh)
+    is_allowed &= community.plugs[station, hour] > 0
     offers = _within_batteries(take_rows(offers, np.flatnonzero(is_allowed)), community.hours)
     # Cars that like all hours equally each start from another one, so that short lists of offers cover the day.
     rotation = (offers.hour + offers.car) % community.hours

@@ -104,8 +104,7 @@ def one_place(community: Community, offers: Offers) -> Rows:
 
 def plugs(community: Community, offers: Offers) -> Rows:
     """(34): Σ x ≤ sockets for each station and hour."""
-    sockets = community.plugs.repeat(community.hours)
-    return _sums(offers.station * community.hours + offers.hour, sockets, on_taken=1.0)
+    return _sums(offers.station * community.hours + offers.hour, community.plugs.ravel(), on_taken=1.0)
 
 
 def connections(community: Community, offers: Offers) -> Rows:

@@ -12,9 +12,9 @@ from evpipe.notices import Notice
 from evpipe.problem import Floats
 from evpipe.problem.schedule import relative_gap
 from evpipe.publish.outputs.states import store_states
-from evpipe.publish.plan import REPORTED_SHORTFALL_KWH
+from evpipe.publish.plan import REPORTED_SHORTFALL_KWH, Plan
 from evpipe.publish.writing import instants, labels, store_kpis, store_notices
-from evpipe.store.connection import literal
+from evpipe.store.connection import literal, run_script, scalar
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run, record_figures
 from evpipe.text import counted, labelled_lines
@@ -43,11 +43,22 @@ def store_balance(run: Run, balanced: Balanced, notices: Sequence[Notice]) -> Ba
     store_kpis(run, [(f"balance_{name}", value, idle.get(name), unit) for name, (value, unit) in figures.items()])
     notices = [*_notices(balanced), *notices]
     store_notices(run, notices)
+    _write_appointments(run)
+    return BalanceSummary(_summary(run, balanced, notices))
+
+
+def withdraw_appointments(run: Run, plan: Plan) -> None:
+    """For a plan: the cars that it takes back lose the appointments that have not begun."""
+    if scalar(run.db, "SELECT count(*) FROM result_appointments WHERE day = ?", [run.day]):
+        run_script(run.db, "balancing/take_back.sql", {"run_id": run.run_id, "day": run.day})
+        _write_appointments(run)
+
+
+def _write_appointments(run: Run) -> None:
     query = f"""SELECT vehicle_id, site_id, plug, start, "end", action, round(energy_kwh, 3) AS energy_kwh,
                        ceil(round(minutes, 3))::INTEGER AS minutes, round(distance_km, 2) AS distance_km
-                FROM appointments WHERE run_id = {literal(run.run_id)} ORDER BY vehicle_id, start"""
+                FROM appointments WHERE day = {literal(str(run.day))} ORDER BY vehicle_id, start"""
     write_csv(run.db.sql(query), run.out_folder() / "appointments.csv")
-    return BalanceSummary(_summary(run, balanced, notices))
 
 
 def _store_appointments(run: Run, balanced: Balanced) -> None:

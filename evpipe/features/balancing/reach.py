@@ -25,7 +25,7 @@ class Reach:
 def stations_in_reach(community: Community) -> Reach:
     """The nearest stations within the limit. A car that cannot move or be placed has only its own site."""
     drivers, rules, home = community.drivers, community.rules, community.problem.stays.site
-    has_plugs = community.plugs > 0
+    has_plugs = community.has_plugs
     stations = np.flatnonzero(has_plugs & np.isfinite(community.station_lat + community.station_lon))
     is_mobile = drivers.can_move & np.isfinite(drivers.lat + drivers.lon) & (len(stations) > 0)
     is_at_home = (drivers.lat == community.station_lat[home]) & (drivers.lon == community.station_lon[home])

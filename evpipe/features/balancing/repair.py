@@ -8,6 +8,7 @@ import numpy as np
 from evpipe.features.balancing.community import Community
 from evpipe.features.balancing.offers import Offers, headroom_kwh
 from evpipe.problem import Floats, Ints
+from evpipe.problem.arrays import concatenated_ranges
 
 
 class Repair:
@@ -19,11 +20,13 @@ class Repair:
         stations, column = len(community.problem.sites), np.searchsorted(self.hours, offers.hour)
         cell = offers.station * len(self.hours) + column
         counts = np.bincount(cell, minlength=stations * len(self.hours))
-        plugs = np.minimum(community.plugs, counts.reshape(stations, -1).max(axis=1)).astype(np.int64)
+        free_plugs = community.plugs[:, self.hours]
+        plugs = np.minimum(free_plugs.max(axis=1), counts.reshape(stations, -1).max(axis=1)).astype(np.int64)
         station_of_plug = np.repeat(np.arange(stations), plugs)
         most_kwh = np.zeros(len(counts))
         np.maximum.at(most_kwh, cell, offers.most_kwh)
-        self.upper_kwh = most_kwh.reshape(stations, -1)[station_of_plug]
+        is_free = concatenated_ranges(np.zeros_like(plugs), plugs)[:, None] < free_plugs[station_of_plug]
+        self.upper_kwh = most_kwh.reshape(stations, -1)[station_of_plug] * is_free
         self._data = (
             self.size_kwh,
             np.ascontiguousarray(headroom_kwh(community)[:, self.hours]),
