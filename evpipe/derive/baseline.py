@@ -10,9 +10,9 @@ from evpipe.solve.arrival import charge_on_arrival
 class Baseline:
     arrival_kwh: Floats
     whole_kwh: Floats
-    """What each stay requires before any of it is left until after the horizon."""
-    later_trip_kwh: Floats
-    """What a stay that outlasts the horizon needs for the trip that ends it."""
+    """What each stay requires of it, without the goals that a plan sets itself for the horizon's end."""
+    top_up_kwh: Floats
+    """A vehicle's usual charge, or what its trips ahead need if that is more, even those after the horizon."""
     lead_kwh: float
     """How much more the fleet's batteries start with under the plans, counted at the plug."""
     peaks: tuple[PeakCost, ...] = ()
@@ -24,4 +24,4 @@ class Baseline:
     def schedule(self, problem: Problem) -> Schedule:
         own = self.own_problem(problem)
         whole = replace(own, stays=replace(own.stays, required_kwh=self.whole_kwh))
-        return charge_on_arrival(whole, at_least_kwh=self.later_trip_kwh)
+        return charge_on_arrival(whole, at_least_kwh=self.top_up_kwh)

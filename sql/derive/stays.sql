@@ -30,6 +30,17 @@ WITH legs AS (
     ) GROUP BY vehicle_id HAVING max(lacking_kwh) > 0
 ), driven AS (
     SELECT vehicle_id, sum(trip_kwh) AS driven_kwh FROM day_trips WHERE start BETWEEN $day_start AND $end GROUP BY vehicle_id
+), ahead AS (
+    -- What each trip and the later ones use, less what can be charged between them at full power.
+    SELECT vehicle_id, place, trip_kwh - used_kwh + max(used_kwh) OVER (
+        PARTITION BY vehicle_id ORDER BY place DESC
+    ) AS ahead_kwh FROM (
+        SELECT vehicle_id, place, trip_kwh, sum(trip_kwh - charge_kw * charge_efficiency * $step_seconds / 3600 * greatest(0,
+            floor((epoch(leaves) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
+            - ceil((epoch(arrival) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
+        )) OVER (PARTITION BY vehicle_id ORDER BY place) AS used_kwh
+        FROM gaps JOIN day_vehicles USING (vehicle_id) WHERE trip_id NOT NULL AND start >= $start
+    )
 ), within AS (
     -- A vehicle that is away at the end gets a stay with no time, if it must come back with such energy.
     SELECT *, leaves <= $end AND arrival < $end AS is_trip,
@@ -48,22 +59,26 @@ SELECT vehicle_id, if(is_trip, trip_id, '') AS stay_id, if(is_trip, 'trip', 'end
        )) AS firm_kwh,
        greatest(firm_kwh, if($refills AND soc_end IS NULL AND NOT is_trip AND within.arrival < $end, usual_kwh, 0))
            AS required_kwh,
+       -- Charging on arrival knows no horizon: it tops up to the usual charge, or to what the trips ahead need.
+       greatest(coalesce(soc_end * battery_kwh, usual_kwh), soc_min * battery_kwh + ahead_kwh) AS top_up_kwh,
+       if(is_trip, firm_kwh, if(within.arrival < $end, coalesce(soc_end, 0) * battery_kwh, 0)) AS baseline_required_kwh,
        -- For a stay that outlasts the horizon: the trip that ends it, and what the day's trips leave of the charge.
        if(NOT is_trip AND within.arrival < $end AND trip_id NOT NULL, leaves, NULL) AS later_departure,
-       if(later_departure IS NULL, 0, soc_min * battery_kwh + within.trip_kwh) AS later_trip_kwh,
        greatest(soc_min * battery_kwh, midnight_kwh - coalesce(driven_kwh, 0)) AS uncharged_kwh,
        if(is_trip, within.trip_kwh, 0) AS trip_kwh,
        battery_kwh, soc_min * battery_kwh AS min_kwh, soc_max * battery_kwh AS max_kwh,
        charge_kw, discharge_kw, charge_efficiency, discharge_efficiency, min_charge_kw,
        coalesce(taper_soc, 1) AS taper_soc, wear_per_kwh, self_discharge_per_day, v.file, v.line
 FROM within JOIN day_vehicles v USING (vehicle_id) LEFT JOIN driven USING (vehicle_id)
+LEFT JOIN ahead USING (vehicle_id, place)
 JOIN day_starts ON kind = 'vehicle' AND name = vehicle_id;
 
 INSERT INTO day_stays BY NAME
 SELECT vehicle_id, session_id AS stay_id, if(departure <= $end, 'session', 'end of horizon') AS purpose, site_id,
        arrival, departure, epoch(arrival) AS place, false AS follows, coalesce(held_kwh, came_kwh) AS arrival_kwh,
        coalesce(baseline_kwh, came_kwh) AS baseline_arrival_kwh, coalesce(midnight_kwh, came_kwh) AS uncharged_kwh,
-       if(departure <= $end, target_kwh, least(target_kwh, max_kwh)) AS required_kwh, 0 AS later_trip_kwh,
+       if(departure <= $end, target_kwh, least(target_kwh, max_kwh)) AS required_kwh, 0 AS top_up_kwh,
+       required_kwh AS baseline_required_kwh,
        if(departure > $end, departure, NULL) AS later_departure,
        0 AS trip_kwh, battery_kwh, min_kwh, max_kwh, charge_kw, discharge_kw, charge_efficiency, discharge_efficiency,
        min_charge_kw, taper_soc, wear_per_kwh, self_discharge_per_day, file, line
