@@ -118,8 +118,9 @@ def test_a_replan_with_no_news_changes_no_power(worked):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_nor_does_it_with_a_reserve(seed, tmp_path):
-    worked = Operator(weeks.random_week(seed + 1, has_reserve=True), Fleet(tmp_path)).work(2, 4, seed)
+def test_nor_does_it_with_a_reserve_and_a_tight_site(seed, tmp_path):
+    week = replace(weeks.random_week(seed + 1, has_reserve=True), site="site_id,import_limit_kw,sockets\nhome,12,2")
+    worked = Operator(week, Fleet(tmp_path)).work(2, 4, seed)
     assert worked.fleet.value("SELECT max(reserve_soc) FROM reserves") > weeks.SOC_MIN
     assert [change for change in worked.idle_changes if change[1]] == []
 

@@ -41,6 +41,7 @@ class Week:
     has_market: bool
     has_battery: bool
     has_reserve: bool
+    site: str = "site_id\nhome"
     cars: dict = field(default_factory=dict)
     trips: list = field(default_factory=list)
     sessions: list = field(default_factory=list)
@@ -128,7 +129,7 @@ def write_fixed_inputs(week, fleet):
         f"[reserve]\nservice_level = {0.9 * week.has_reserve}",
         week.lookahead_hours,
     )
-    fleet.write("sites", "site_id\nhome")
+    fleet.write("sites", week.site)
     fleet.cars(*({"vehicle_id": name, "kwh_per_km": 1, "soc_min": SOC_MIN} | car for name, car in week.cars.items()))
     rows = [f"{s.name},{week.time(s.start).isoformat()},{week.time(s.end).isoformat()},{s.kwh}" for s in week.sessions]
     fleet.write("sessions", "\n".join(["session_id,arrival,departure,energy_kwh", *rows]))

@@ -44,9 +44,12 @@ def hold_position(day: Derivation) -> None:
 
 
 def method_for_position(day: Derivation, method: str) -> str:
-    """The event method plans each site alone, and the position is that of all."""
+    """The event method plans each site alone, and the position is that of all. It also takes sockets as fixed."""
     if method == "event" and day.position and day.position.cost:
         day.warn("method", EVENT_GIVES_WAY)
+        return "auto"
+    if method == "event" and day.problem.site_features()["sockets_by_time"].any():
+        day.warn("method", "the event method cannot share sockets with appointments, so `auto` is used")
         return "auto"
     return method
 

@@ -78,7 +78,7 @@ def test_a_later_run_takes_back_a_car_with_no_driver(hub):
 def test_a_replan_takes_back_a_car_that_needs_charging_and_remembers_its_first_appointment(hub):
     hub.cars({"vehicle_id": "private", "discharge_kw": 10})
     balance(hub)
-    hub.run()
+    hub.run(method="event")
     assert planned_cars(hub) == set()
     hub.trips(("20:00", f"{NEXT_DAY} 02:00", 175, "private"))
     assert "as it needs charging" in replan_at(hub, "14:00")
