@@ -27,11 +27,18 @@ LEAST_ERROR_DAYS = 10
 
 
 def forecast_gaps(
-    db: Database, workspace: Workspace, kind: str, horizon: Horizon, missing: Mapping[str, Bools], history_end: datetime
+    db: Database,
+    workspace: Workspace,
+    kind: str,
+    horizon: Horizon,
+    missing: Mapping[str, Bools],
+    history_end: datetime,
+    bands: bool,
 ) -> tuple[dict[str, Floats], pd.DataFrame]:
     """Each series' forecast for the horizon's steps, and the rows that stand in for missing ones.
 
-    A series with less than a day of values before `history_end` is left out.
+    A series with less than a day of values before `history_end` is left out. Measuring the `bands` around
+    the values takes most of the time.
     """
     days_read = int(np.clip(SERIES_DAYS_READ // len(missing), LEAST_DAYS_READ, DAYS_READ))
     first_day = workspace.local_day(horizon.start) - timedelta(days=days_read)
@@ -54,7 +61,7 @@ def forecast_gaps(
         part = History(history.names[group], clock, history.values[group], history.known_from[group])
         wanted = np.flatnonzero(is_missing[group].any(axis=0))
         offsets, column = np.unique(positions[wanted] - cutoff, return_inverse=True)
-        error_days = int(np.clip(SERIES_ERROR_DAYS // len(series), LEAST_ERROR_DAYS, ERROR_DAYS))
+        error_days = int(np.clip(SERIES_ERROR_DAYS // len(series), LEAST_ERROR_DAYS, ERROR_DAYS)) if bands else 1
         region, at = workspace.settings.get(Forecast).holidays, np.array([cutoff])
         answer = forecast(part, Question(at, offsets, region, follows_calendar, error_days, cutoff not in modelled))
         rows = forecast_rows(kind, part, answer, at, steps[wanted], np.zeros_like(column), column)

@@ -3,6 +3,7 @@
 from datetime import date
 
 from evpipe.errors import InputError
+from evpipe.features.closed_loop.backtest.controller import with_known_prices
 from evpipe.features.closed_loop.backtest.loading import read_world
 from evpipe.features.closed_loop.backtest.loop import run_trial
 from evpipe.features.closed_loop.backtest.publishing import publish_backtest
@@ -38,6 +39,7 @@ def backtest(
         world, notices = runner.call("derive", read_world, run.db, opened, first_day, last_day, BACKTEST_STEPS)
         if solver.method == "event" and (world.imbalance_per_kwh or world.requested_kw.any()):
             notices.append(Notice("warning", "method", EVENT_GIVES_WAY))
+        world = runner.call("prices", with_known_prices, world, REPLAYED)
         trials = trials_of(world, REPLAYED, levels)
         rows, shortfalls = runner.call("settle", settle, trials, runner.map("replay", run_trial, trials))
         notices += input_notices

@@ -119,7 +119,7 @@ BACKTEST_STEPS: list[Step] = [*DEMAND, *SERIES, *MODEL]
 """For all of a backtest's days at once, as they really went."""
 REPLAYED = Stages(
     [add_timetable if step is buses.run else step for step in DEMAND],
-    SERIES,
+    [partial(step, bands=False) if step is forecasts.run else step for step in SERIES],
     MODEL,
     DAY_AHEAD_TERMS,
     RENEWAL_TERMS,

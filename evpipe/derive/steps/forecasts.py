@@ -17,12 +17,12 @@ from evpipe.store.connection import arrays, registered, scalar
 LEAST_EVENT_DAYS = 14
 
 
-def run(day: Derivation) -> None:
+def run(day: Derivation, *, bands: bool = True) -> None:
     day.db.execute("CREATE OR REPLACE TEMP TABLE day_forecasts AS FROM result_forecasts LIMIT 0")
     for kind in site_kinds():
-        _fill(day, kind, day.series[kind])
+        _fill(day, kind, day.series[kind], bands)
     prices = _prices_to_forecast(day)
-    for tariff in _fill(day, "prices", prices):
+    for tariff in _fill(day, "prices", prices, bands):
         _follow_with_sell_price(day, tariff)
 
 
@@ -37,14 +37,14 @@ def _prices_to_forecast(day: Derivation) -> dict[str, Floats]:
     }
 
 
-def _fill(day: Derivation, kind: str, series: dict[str, Floats]) -> list[str]:
+def _fill(day: Derivation, kind: str, series: dict[str, Floats], bands: bool) -> list[str]:
     """Fills gaps in place, and returns the names of the series that had a forecast."""
     missing = {name: np.isnan(values) for name, values in series.items() if np.isnan(values).any()}
     if not missing:
         return []
     # A later step repeats the day for a series that has nothing older. Later in the day, it sees only part.
     history_end = day.horizon.day_end if day.horizon.start > day.day_start else day.horizon.start
-    filled, rows = forecast_gaps(day.db, day.workspace, kind, day.horizon, missing, history_end)
+    filled, rows = forecast_gaps(day.db, day.workspace, kind, day.horizon, missing, history_end, bands)
     if not filled:
         return []
     _keep(day, rows)

@@ -2,15 +2,16 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
 import pyarrow as pa
 
 from evpipe.audit import audit
 from evpipe.derive.derivation import Derivation, Step
-from evpipe.features.closed_loop.backtest.knowledge import Export
-from evpipe.features.closed_loop.backtest.world import World
+from evpipe.derive.steps import vehicles
+from evpipe.features.closed_loop.backtest.knowledge import SITE_SERIES, Export
+from evpipe.features.closed_loop.backtest.world import Series, World
 from evpipe.features.closed_loop.loading import rest_of_day
 from evpipe.features.closed_loop.position import method_for_position
 from evpipe.features.closed_loop.publishing import take_over
@@ -69,7 +70,7 @@ class Controller:
             elif name.removeprefix("raw_") not in dated:
                 append(self.db, name, rows)
         self.export = Export(self.db, dated, foresight=foresight)
-        self._series: dict[tuple[date, bool], dict[str, dict[str, Floats]]] = {}
+        self._series = {} if foresight else world.series
         self._world, self.plans = world, 0
 
     def read_charge(self, now: datetime, names: Texts, soc: Floats) -> None:
@@ -113,16 +114,31 @@ class Controller:
             output(run, plan)
         return day.problem, chosen.schedule
 
+    def series_at(self, day: date, now: datetime) -> Series:
+        self.export.move_to(now)
+        return (
+            Derivation.of_day(self.db, self._workspace, day, now=now).run([vehicles.run, *self._stages.series]).series
+        )
+
     def _find_series(self, day: Derivation) -> None:
-        """Prices alone change only when the next day's come, so they are found twice a day."""
-        if self.export.has_site_series:
+        has_next_prices = day.now >= self._world.planned_at(day.day + timedelta(days=1))
+        if (whole_day := self._series.get((day.day, has_next_prices))) is None:
             day.run(self._stages.series)
             return
-        key = day.day, day.now >= self._world.planned_at(day.day + timedelta(days=1))
-        if key not in self._series:
-            self._series[key] = Derivation.of_day(self.db, self._workspace, day.day).run(self._stages.series).series
+        day.db.execute("CREATE TEMP TABLE IF NOT EXISTS day_series (quantity VARCHAR, name VARCHAR)")
         steps = slice(-day.horizon.steps, None)
         day.series = {
-            quantity: {name: values[steps] for name, values in named.items()}
-            for quantity, named in self._series[key].items()
+            kind: {name: values[steps] for name, values in named.items()} for kind, named in whole_day.items()
         }
+
+
+def with_known_prices(world: World, stages: Stages) -> World:
+    """Where prices are the only series, they change once a day and alike for every policy, so they are found once."""
+    if any(len(world.tables[f"dated_{kind}"]) for kind in SITE_SERIES):
+        return world
+    controller, found = Controller(world, world.workspace, stages, foresight=False), {}
+    for day in world.days:
+        for has_next_prices in (False, True):
+            now = world.planned_at(day + timedelta(days=has_next_prices))
+            found[day, has_next_prices] = controller.series_at(day, now)
+    return replace(world, series=found)

@@ -92,7 +92,6 @@ class Export:
         self._kinds = [
             kind for kind in kinds if kind != "bookings" and scalar(db, f"SELECT count(*) FROM dated_{kind}")
         ]
-        self.has_site_series = any(kind in self._kinds for kind in SITE_SERIES)
         for kind in self._kinds:
             is_known = "known_at < 'infinity'" if foresight else "known_at = '-infinity'"
             db.execute(f"INSERT INTO raw_{kind} SELECT * EXCLUDE (known_at) FROM dated_{kind} WHERE {is_known}")

@@ -1,6 +1,6 @@
 """What really happened in the days of a backtest."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
@@ -11,6 +11,8 @@ from evpipe.problem import Bools, Floats, PowerCost, Problem
 from evpipe.problem.arrays import take_rows
 from evpipe.problem.fleet import SITE_SERIES
 from evpipe.workspace import Workspace
+
+Series = dict[str, dict[str, Floats]]
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class World:
     """The inputs, the plans published before, and the tables that say when each input row became known."""
     requested_kw: Floats
     imbalance_per_kwh: float
+    series: dict[tuple[date, bool], Series] = field(default_factory=dict)
+    """Found ahead, by day and by whether the next day's prices are known yet."""
 
     def planned_at(self, day: date) -> datetime:
         return datetime.combine(day - timedelta(days=1), time(CUTOFF_HOUR), self.workspace.zone)
