@@ -63,6 +63,11 @@ LIMITS = [
     ("faster than its taper", problem(2, **TAPER), lambda x: one_after_another(-x)),
     ("faster than its taper", problem(taper_soc=0.95, arrival_kwh=37), lambda x: {"end_h": 0.75 + x}),
     ("past its highest charge", problem(battery_kwh=2, arrival_kwh=5e-5), lambda x: {"initial_kw": 4 + x}),
+    (
+        "faster than its taper",
+        problem(terms=PAUSES, **TAPER | {"arrival_kwh": 29.52}),
+        lambda x: {"stay": [0, 0], "start_h": [1.3, 1.4], "end_h": [1.35 + x, 1.5]},
+    ),
     ("not idle for long enough", problem(2, sites={"idle_h": 0.1}), lambda x: one_after_another(0.1 - x)),
     (
         "more sockets",
@@ -144,7 +149,7 @@ COSTS = [
     (problem(wear_per_kwh=0.3, sites=TARIFF, **BATTERY), {"storage": 2}, 0.9),
     (problem(required_kwh=25, charge_efficiency=0.5), {}, 5 * 4),
     (problem(2, follows=[False, True], trip_kwh=[10, 0], required_kwh=[25, 17]), {}, 5 * (3 + 2)),
-    (problem(2, follows=[False, True], trip_kwh=10, required_kwh=[0, 17]), {}, 5 * 5),
+    (problem(2, follows=[False, True], arrival_kwh=[20, 0], trip_kwh=10, required_kwh=[0, 17]), {}, 5 * 5),
     (problem(**LATE), {}, 3 * 0.25),
     (problem(**LATE | {"due_h": -1}), {}, 3 * 0.75),
     (problem(**LATE | {"due_h": 1}), {}, 0),

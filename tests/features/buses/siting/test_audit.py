@@ -18,10 +18,10 @@ BUS = {"battery_kwh": 100, "charge_kw": 100, "taper_soc": 0.6, "charge_efficienc
 COST = 9 * 1000 + 200 * (4 + 5 * HOURS) + 500 + 3 * 70 + 50 * 2
 
 
-def audited(cost=COST + 0.001, eligible=(True, False), socket_margin=3 / (2 * HOURS), **site):
+def audited(cost=COST + 0.001, eligible=(True, False), socket_margin=3 / (2 * HOURS), bus=BUS, **site):
     lines = Lines(**{name: np.array([value]) for name, value in LINE.items()})
     sites = Candidates(**{name: np.array([value] * 2) for name, value in (SITE | site).items()})
-    network = Network(lines, sites, np.array([eligible]), socket_margin=socket_margin, **BUS)
+    network = Network(lines, sites, np.array([eligible]), socket_margin=socket_margin, **bus)
     return audit_design(network, Design(np.array([0]), np.array([3, 0]), np.array([50.0, 0]), cost))
 
 
@@ -29,6 +29,13 @@ def test_a_design_at_every_limit_passes():
     result = audited()
     assert [*result.charge_hours, *result.buses, *result.wait_hours] == approx([HOURS, 9, 1.5 - HOURS])
     assert [*result.utilisation, *result.site_costs] == approx([2 * HOURS / 3, 0, 810, 0])
+
+
+def test_a_bus_takes_no_more_than_its_own_highest_power():
+    # It stores 32 kW up to 60%, and then the power halves twice.
+    hours = 0.625 + 1.25 * np.log(4)
+    cost = 11 * 1000 + 200 * (4 + 5 * hours) + 810
+    assert audited(cost, socket_margin=0, bus=BUS | {"charge_kw": 40}).charge_hours == approx([hours])
 
 
 @pytest.mark.parametrize(
