@@ -13,7 +13,8 @@ from contextlib import suppress
 from typing import NoReturn
 
 from evpipe import EvpipeError, InputError, __version__
-from evpipe.discovery import modules_of
+
+from .commands import COMMANDS
 
 _interrupted = threading.Event()
 
@@ -22,14 +23,15 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="evpipe", description="Audited charging schedules for electric fleets.")
     parser.add_argument("--version", action="version", version=f"evpipe {__version__}")
     parser.add_argument("-w", "--workspace", default=".", help=argparse.SUPPRESS)
-    commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for module in modules_of(f"{__package__}.commands"):
-        command = commands.add_parser(module.__name__.rpartition(".")[2], help=module.HELP, description=module.HELP)
-        command.add_argument(
+    choices = parser.add_subparsers(metavar="COMMAND", required=True)
+    for command in COMMANDS:
+        subparser = choices.add_parser(command.name, help=command.help, description=command.help)
+        subparser.add_argument(
             "-w", "--workspace", default=argparse.SUPPRESS, metavar="DIR", help="the workspace (default: this folder)"
         )
-        module.add_arguments(command)
-        command.set_defaults(command=module.run)
+        for add in command.options:
+            add(subparser)
+        subparser.set_defaults(command=command.run)
     return parser
 
 

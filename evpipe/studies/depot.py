@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import Polynomial
 
+from evpipe.features.buses.periodic.audit import audit_cycle, replay_cycle
 from evpipe.features.buses.periodic.depot import Battery, Cycle, Depot, Price
 from evpipe.resources import data_path
+from evpipe.studies.figures import Figure, Study
 
 PRICE = Polynomial([2.04e-1, 8.35e-3, -2.37e-3, 2.22e-4, -9.10e-6, 1.70e-7, -1.18e-9])
 BUS_EFFICIENCY = 0.95
@@ -37,3 +39,26 @@ def genoa_depot(*, with_5_111: bool = False) -> Depot:
         price=Price(PRICE, PRICE.integ()),
         ordered_by_h=arrival_h if with_5_111 else None,
     )
+
+
+def summarise_depot(depot: Depot, best: Cycle, best_with_5_111: Cycle) -> Study:
+    """Audits our two cycles, and sets them beside the thesis's."""
+    ours, theirs = audit_cycle(depot, best), replay_cycle(depot, THESIS_CYCLE)
+    figures = [
+        Figure("cost", ours.cycle.cost, THESIS_CYCLE.cost, "EUR"),
+        Figure("cost_with_5_111", audit_cycle(depot, best_with_5_111).cycle.cost, THESIS_CYCLE.cost, "EUR"),
+        Figure("thesis_schedule_cost", theirs.costs.sum(), THESIS_CYCLE.cost, "EUR"),
+        Figure("lower_bound", ours.cycle.lower_bound, unit="EUR"),
+    ]
+    for bus in range(1, len(depot.plug_kwh) + 1):
+        figures += [
+            Figure(f"start_{bus}", ours.cycle.edges_h[2 * bus - 1], float(THESIS_CYCLE.edges_h[2 * bus - 1]), "h"),
+            Figure(f"end_{bus}", ours.cycle.edges_h[2 * bus], float(THESIS_CYCLE.edges_h[2 * bus]), "h"),
+        ]
+    notes = [
+        "The data is that of Tables 5.8 to 5.10 of Parodi (2023); the efficiencies are inferred from its Table 5.11.",
+        "Its price polynomial is printed rounded: thesis_schedule_cost is what its own times cost under that, with",
+        "each bus's full energy. With the rounded powers of Table 5.11, which give a little less, they cost 72.77.",
+        "cost leaves out (5.111), as `evpipe periodic` does: (5.109) already keeps the buses in arrival order.",
+    ]
+    return Study("Periodic charging of five buses", figures, notes)

@@ -1,14 +1,20 @@
 """The case studies of chapters 4 and 5 of Parodi's thesis: its tables, with synthetic load, renewables and prices."""
 
+import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
 
+from evpipe.audit import audit
 from evpipe.problem import Floats, Generators, Horizon, Problem, Sites, Stays, Terms
 from evpipe.problem.arrays import join_rows
 from evpipe.problem.stays import STORAGE
 from evpipe.resources import data_path
+from evpipe.solve import event, exact
+from evpipe.solve.event.jobs import jobs_of
+from evpipe.solve.options import SolveOptions
+from evpipe.studies.figures import Figure
 
 CURVES = (
     "Load is 70 kW plus bells of 60 kW at 11:00 and 50 kW at 18:00 (each with a standard deviation of 2.5 h); PV is a "
@@ -16,6 +22,16 @@ CURVES = (
     "to 07:00, 0.24 from 08:00 to 12:00, 0.28 from 17:00 to 21:00 and 0.18 otherwise. The battery starts and ends half "
     "full."
 )
+NOTES = [
+    "The vehicles and the plant are those of Parodi, Optimization of Electric-Vehicle Charging: scheduling and"
+    " planning problems, chapters 4 and 5. min_charge_hours are Scenario I's, by its equation (5.29).",
+    "Its load and price curves exist only as figures, so these are synthetic and its costs (340.12, 355.05 and"
+    " 750.15 EUR) are not comparable. " + CURVES,
+    "event_cost is that of the plan in continuous time, and event_steps_cost that of its 15-minute set-points."
+    " event_bound holds for any plan in continuous time. With three sockets, a charge may pause. Seconds include"
+    " building the models; the thesis's are from Lingo on its own PC.",
+]
+PUBLISHED_SECONDS = {("discrete_time", "exact"): 33, ("scenario_1", "event"): 1, ("scenario_2", "event"): 3}
 
 
 @dataclass(frozen=True)
@@ -87,3 +103,29 @@ def _curves(hour: Floats) -> dict[str, Floats]:
         "wind_kw": 10 + 5 * np.cos(2 * np.pi * hour / 24),
         "buy_per_kwh": band_prices[np.searchsorted(band_starts_h, hour) - 1],
     }
+
+
+def shortest_charges() -> list[Figure]:
+    jobs = sorted(jobs_of(thesis_problem("scenario_1")), key=lambda job: job.row)
+    return [Figure(f"min_charge_hours_{job.row + 1}", job.curve.shortest_h, unit="h") for job in jobs]
+
+
+def compare_methods(name: str) -> list[Figure]:
+    problem, plans, seconds = thesis_problem(name), {}, {}
+    for method, solve in (("exact", exact.solve), ("event", event.solve)):
+        started_s = time.perf_counter()
+        schedule = solve(problem, SolveOptions(gap=0) if name == "discrete_time" else SolveOptions())
+        seconds[method] = time.perf_counter() - started_s
+        plans[method] = audit(problem, schedule)
+    assert plans["event"].continuous is not None
+    costs = {
+        "exact_cost": plans["exact"].objective,
+        "event_cost": plans["event"].continuous.cost,
+        "event_bound": plans["event"].schedule.continuous_bound,
+        "event_steps_cost": plans["event"].objective,
+    }
+    return [
+        *(Figure(f"{name}_{what}", cost, unit="EUR") for what, cost in costs.items()),
+        Figure(f"{name}_exact_gap", round(100 * plans["exact"].gap, 6), unit="%"),
+        *(Figure(f"{name}_{m}_seconds", taken, PUBLISHED_SECONDS.get((name, m)), "s") for m, taken in seconds.items()),
+    ]

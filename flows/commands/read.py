@@ -1,7 +1,6 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
-ORDER = 14
 HELP = "print a file as it is understood, as CSV in our columns and units with UTC times; store nothing"
 FLAGS = {
     "timezone": "time zone of times without an offset",

@@ -6,7 +6,7 @@ from pytest import approx
 
 from evpipe import InputError
 from evpipe_flows.runner import Runner
-from evpipe_flows.studies.microgrid import microgrid_study
+from evpipe_flows.studies import microgrid_study
 from tests.features.closed_loop.test_replan import replan_at
 from tests.support import DAY
 

@@ -8,7 +8,7 @@ from evpipe import InputError
 from evpipe.studies.depot import THESIS_CYCLE, genoa_depot
 from evpipe_flows.pipelines.periodic import periodic
 from evpipe_flows.runner import Runner
-from evpipe_flows.studies.depot import depot_study
+from evpipe_flows.studies import depot_study
 from tests.support import DAY
 
 

@@ -1,0 +1,82 @@
+"""The commands that plan charging."""
+
+import shlex
+from argparse import ArgumentTypeError, Namespace
+from contextlib import suppress
+from datetime import datetime, time
+from pathlib import Path
+
+from evpipe import InputError
+
+from .declaration import LOCAL_DAY, METHOD, NO_PREFECT, command, day, day_option, day_range, option, start
+
+
+@command(
+    "make a sample workspace of synthetic data and plan tomorrow in it",
+    option("folder", nargs="?", metavar="DIR", help="where to make it (default: -w, or ./demo)"),
+    day_option("--day", "the day to plan (default: tomorrow)"),
+    NO_PREFECT,
+)
+def demo(arguments: Namespace) -> None:
+    from evpipe.studies.synthetic.demo import make_demo
+
+    from ..pipelines.day_ahead import day_ahead
+
+    arguments.workspace = arguments.folder or (arguments.workspace if arguments.workspace != "." else "demo")
+    day = make_demo(Path(arguments.workspace).expanduser(), arguments.day)
+    start(arguments, "day-ahead", day_ahead, day=day)
+    print(f'\nThe data is synthetic. Next: evpipe query -w {shlex.quote(arguments.workspace)} "select * from kpis"')
+
+
+@command(
+    "plan a day, or a range of days, and publish it",
+    LOCAL_DAY,
+    *day_range("the first day of a range", "its last day, included"),
+    option("--force", action="store_true", help="in a range, also plan the days that have a plan"),
+    METHOD,
+    option("--write-model", type=Path, metavar="FILE", help="also write the day's model, as .lp or .mps"),
+    NO_PREFECT,
+)
+def run(arguments: Namespace) -> None:
+    span = {"first_day": arguments.first_day, "last_day": arguments.last_day}
+    model = arguments.write_model
+    if model and (any(span.values()) or model.suffix not in (".lp", ".mps")):
+        raise InputError(f"cannot write a model to {model}", remedy="plan one day, and end the name in .lp or .mps")
+    if not any(span.values()):
+        from ..pipelines.day_ahead import day_ahead
+
+        given = {"day": arguments.day, "method": arguments.method, "model_file": model and str(model.absolute())}
+        start(arguments, "day-ahead", day_ahead, **given)
+        return
+    if arguments.day or not all(span.values()):
+        raise InputError("the days to plan are unclear", remedy="give either --day, or both --from and --to")
+    from ..pipelines.backfill import backfill
+
+    start(arguments, "backfill", backfill, **span, method=arguments.method, force=arguments.force)
+
+
+def _time(text: str) -> datetime | time:
+    with suppress(ValueError):
+        instant = datetime.fromisoformat(text)
+        day(instant.date().isoformat())
+        return instant
+    with suppress(ValueError):
+        return time.fromisoformat(text.zfill(5) if ":" in text else "")
+    raise ArgumentTypeError(f"{text!r} is not a time; write it as 14:00 or 2026-06-10T14:00")
+
+
+@command(
+    "plan the rest of a day again, against its day-ahead position",
+    option("--at", type=_time, metavar="TIME", help="such as 14:00 (today) or 2026-06-10T14:00, local (default: now)"),
+    METHOD,
+    NO_PREFECT,
+)
+def replan(arguments: Namespace) -> None:
+    from evpipe.workspace import Workspace
+
+    from ..pipelines.replan import replan
+
+    at = arguments.at
+    if isinstance(at, time):
+        at = datetime.combine(datetime.now(Workspace.open(arguments.workspace).zone).date(), at)
+    start(arguments, "replan", replan, at=at, method=arguments.method)
