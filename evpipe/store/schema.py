@@ -5,12 +5,23 @@ and only ever gain columns. Views hold no data, so they are made anew whenever t
 """
 
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from evpipe.errors import EvpipeError
 from evpipe.resources import sql_path
-from evpipe.store.connection import Database, has_table, scalar
+from evpipe.store.connection import Database, has_table, identifier, literal, scalar
+
+USUAL_COMMENTS = {
+    "run_id": "The run that made the row; see runs.",
+    "day": "The local day.",
+    "start": "Start of the step.",
+    "site_id": "The site.",
+    "vehicle_id": "The vehicle.",
+    "file": "The input file that the row came from.",
+    "line": "Its line in that file.",
+}
 
 
 @dataclass(frozen=True)
@@ -48,7 +59,22 @@ def _migrate(db: Database, inputs: Sequence[InputTable]) -> None:
         _add_input_columns(db, table, is_new=table.name not in tables)
     for script in _view_scripts(inputs):
         db.execute(script)
+    _complete_comments(db)
     db.execute("CREATE OR REPLACE TABLE schema_state AS SELECT ? AS fingerprint", [_fingerprint(inputs)])
+
+
+def _complete_comments(db: Database) -> None:
+    """A column without a comment gets the usual one or, in a view whose comment begins "Like OTHER", that in OTHER."""
+    columns = db.execute(
+        """SELECT view_name, v.comment, column_name, c.comment FROM duckdb_views() v
+           JOIN duckdb_columns() c ON table_oid = view_oid WHERE NOT v.internal AND v.comment NOT NULL"""
+    ).fetchall()
+    stated = {(view, column): comment for view, _, column, comment in columns}
+    for view, about, column, comment in columns:
+        like = re.match(r"Like (\w+)", about)
+        meaning = (like and stated.get((like[1], column))) or USUAL_COMMENTS.get(column)
+        if meaning and not comment:
+            db.execute(f"COMMENT ON COLUMN {identifier(view)}.{identifier(column)} IS {literal(meaning)}")
 
 
 def _scripts(folder: str) -> dict[str, str]:
@@ -60,7 +86,8 @@ def _view_scripts(inputs: Sequence[InputTable]) -> list[str]:
 
 
 def _fingerprint(inputs: Sequence[InputTable]) -> str:
-    return hashlib.sha256("\n".join([*_scripts("migrations"), *_view_scripts(inputs)]).encode()).hexdigest()
+    texts = [*_scripts("migrations"), *_view_scripts(inputs), *USUAL_COMMENTS.values()]
+    return hashlib.sha256("\n".join(texts).encode()).hexdigest()
 
 
 def _add_input_columns(db: Database, table: InputTable, *, is_new: bool) -> None:

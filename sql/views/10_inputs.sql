@@ -9,26 +9,10 @@ SELECT v.* REPLACE (
     coalesce(v.kwh_per_km, c.kwh_per_km, 0.2) AS kwh_per_km
 )
 FROM vehicles v LEFT JOIN catalogue c ON lower(c.category) = lower(v.category);
-COMMENT ON VIEW fleet_vehicles IS 'The vehicles, with what their category supplies filled in.';
-COMMENT ON COLUMN fleet_vehicles.vehicle_id IS 'As in vehicles.';
-COMMENT ON COLUMN fleet_vehicles.site_id IS 'As in vehicles.';
-COMMENT ON COLUMN fleet_vehicles.category IS 'As in vehicles.';
+COMMENT ON VIEW fleet_vehicles IS 'Like vehicles, with what their category supplies filled in.';
 COMMENT ON COLUMN fleet_vehicles.battery_kwh IS 'Usable capacity: its own, else its category''s. Unit: kWh.';
 COMMENT ON COLUMN fleet_vehicles.charge_kw IS 'Highest charging power: its own, else its category''s. Unit: kW.';
-COMMENT ON COLUMN fleet_vehicles.discharge_kw IS 'As in vehicles.';
-COMMENT ON COLUMN fleet_vehicles.charge_efficiency IS 'As in vehicles.';
-COMMENT ON COLUMN fleet_vehicles.discharge_efficiency IS 'As in vehicles.';
-COMMENT ON COLUMN fleet_vehicles.soc_min IS 'As in vehicles.';
-COMMENT ON COLUMN fleet_vehicles.soc_max IS 'As in vehicles.';
-COMMENT ON COLUMN fleet_vehicles.soc_start IS 'As in vehicles.';
-COMMENT ON COLUMN fleet_vehicles.soc_end IS 'As in vehicles.';
 COMMENT ON COLUMN fleet_vehicles.kwh_per_km IS 'Consumption: its own, else its category''s, else 0.2. Unit: kWh/km.';
-COMMENT ON COLUMN fleet_vehicles.min_charge_kw IS 'As in vehicles.';
-COMMENT ON COLUMN fleet_vehicles.taper_soc IS 'As in vehicles.';
-COMMENT ON COLUMN fleet_vehicles.wear_per_kwh IS 'As in vehicles.';
-COMMENT ON COLUMN fleet_vehicles.self_discharge_per_day IS 'As in vehicles.';
-COMMENT ON COLUMN fleet_vehicles.file IS 'The input file that the row came from.';
-COMMENT ON COLUMN fleet_vehicles.line IS 'Its line in that file.';
 
 CREATE OR REPLACE VIEW site_pv AS
 WITH shared AS (
@@ -46,8 +30,6 @@ COMMENT ON COLUMN site_pv.start IS 'When the value begins to hold.';
 COMMENT ON COLUMN site_pv."end" IS 'When it stops.';
 COMMENT ON COLUMN site_pv.power_kw IS 'Mean power. Unit: kW.';
 COMMENT ON COLUMN site_pv.typical IS 'Whether it also stands for its date in other years.';
-COMMENT ON COLUMN site_pv.file IS 'The input file that the row came from.';
-COMMENT ON COLUMN site_pv.line IS 'Its line in that file.';
 
 CREATE OR REPLACE VIEW unmatched_rows AS
 WITH named_sites AS (
@@ -70,14 +52,10 @@ UNION ALL
 SELECT file, line, 'vehicle ''' || vehicle_id || ''' is not in vehicles'
 FROM named_vehicles ANTI JOIN vehicles USING (vehicle_id);
 COMMENT ON VIEW unmatched_rows IS 'Rows that name a site or vehicle that no other input has. They count once it is added.';
-COMMENT ON COLUMN unmatched_rows.file IS 'The input file that the row came from.';
-COMMENT ON COLUMN unmatched_rows.line IS 'Its line in that file.';
 COMMENT ON COLUMN unmatched_rows.reason IS 'What is not known.';
 
 CREATE OR REPLACE VIEW rejected_rows AS
 SELECT file, line, reason FROM input_rejections
 UNION ALL SELECT file, line, reason FROM unmatched_rows;
 COMMENT ON VIEW rejected_rows IS 'Input rows that cannot be used.';
-COMMENT ON COLUMN rejected_rows.file IS 'The input file that the row came from.';
-COMMENT ON COLUMN rejected_rows.line IS 'Its line in that file.';
 COMMENT ON COLUMN rejected_rows.reason IS 'What is wrong with it.';

@@ -22,35 +22,26 @@ CREATE OR REPLACE VIEW latest_runs AS
 SELECT run_id, flow, day FROM run_log WHERE status = 'ok'
 QUALIFY row_number() OVER (PARTITION BY flow, day ORDER BY started_at DESC) = 1;
 COMMENT ON VIEW latest_runs IS 'The latest good run of each flow and day, which is the one that the views show.';
-COMMENT ON COLUMN latest_runs.run_id IS 'The run; see runs.';
 COMMENT ON COLUMN latest_runs.flow IS 'Which flow ran.';
 COMMENT ON COLUMN latest_runs.day IS 'The local day that it was for, if any.';
 
 CREATE OR REPLACE VIEW latest_plans AS
 SELECT run_id, day FROM latest_runs WHERE flow = 'day-ahead';
 COMMENT ON VIEW latest_plans IS 'The latest good day-ahead run of each day.';
-COMMENT ON COLUMN latest_plans.run_id IS 'The run; see runs.';
-COMMENT ON COLUMN latest_plans.day IS 'The local day of the plan.';
 
 CREATE OR REPLACE VIEW schedule AS
 SELECT day, vehicle_id, site_id, start, power_kw, soc, stay, run_id
 FROM result_schedule WHERE run_id IN (SELECT run_id FROM latest_plans);
 COMMENT ON VIEW schedule IS 'The plan: a row for each step in which a vehicle is plugged in.';
-COMMENT ON COLUMN schedule.day IS 'The local day of the plan.';
-COMMENT ON COLUMN schedule.vehicle_id IS 'The vehicle.';
 COMMENT ON COLUMN schedule.site_id IS 'Where it is plugged in.';
-COMMENT ON COLUMN schedule.start IS 'When the step begins.';
 COMMENT ON COLUMN schedule.power_kw IS 'Power at the plug, positive when charging. Unit: kW.';
 COMMENT ON COLUMN schedule.soc IS 'State of charge at the step''s end, as a fraction of 1.';
 COMMENT ON COLUMN schedule.stay IS 'With day, the row of stays that the step belongs to.';
-COMMENT ON COLUMN schedule.run_id IS 'The run; see runs.';
 
 CREATE OR REPLACE VIEW stays AS
 SELECT * EXCLUDE (run_id), run_id FROM result_stays WHERE run_id IN (SELECT run_id FROM latest_plans);
 COMMENT ON VIEW stays IS 'Each time that a vehicle is plugged in, those of the look-ahead included.';
-COMMENT ON COLUMN stays.day IS 'The local day of the plan.';
 COMMENT ON COLUMN stays.stay IS 'The stay''s number within its day.';
-COMMENT ON COLUMN stays.vehicle_id IS 'The vehicle.';
 COMMENT ON COLUMN stays.site_id IS 'Where it is plugged in.';
 COMMENT ON COLUMN stays.stay_id IS 'The booking or session that the stay ends with.';
 COMMENT ON COLUMN stays.purpose IS 'Why it needs energy: trip, session or end of horizon.';
@@ -64,14 +55,10 @@ COMMENT ON COLUMN stays.required_kwh IS 'Stored energy that it should leave with
 COMMENT ON COLUMN stays.trip_kwh IS 'Energy that the following trip uses. Unit: kWh.';
 COMMENT ON COLUMN stays.missing_kwh IS 'What it lacks of required_kwh. Unit: kWh.';
 COMMENT ON COLUMN stays.cause IS 'Why it lacks energy; empty where that is under 0.01 kWh.';
-COMMENT ON COLUMN stays.run_id IS 'The run; see runs.';
 
 CREATE OR REPLACE VIEW site_power AS
 SELECT * EXCLUDE (run_id), run_id FROM result_site_power WHERE run_id IN (SELECT run_id FROM latest_plans);
 COMMENT ON VIEW site_power IS 'Each site''s power and prices in each step.';
-COMMENT ON COLUMN site_power.day IS 'The local day of the plan.';
-COMMENT ON COLUMN site_power.site_id IS 'The site.';
-COMMENT ON COLUMN site_power.start IS 'When the step begins.';
 COMMENT ON COLUMN site_power.grid_kw IS 'Power over the meter, positive when drawing. Unit: kW.';
 COMMENT ON COLUMN site_power.baseline_grid_kw IS 'The same when charging on arrival. Unit: kW.';
 COMMENT ON COLUMN site_power.vehicles_kw IS 'The sum of the vehicles'' power. Unit: kW.';
@@ -83,21 +70,15 @@ COMMENT ON COLUMN site_power.export_limit_kw IS 'The most that it may feed in; e
 COMMENT ON COLUMN site_power.buy_per_kwh IS 'Price of energy drawn, fees included. Unit: currency/kWh.';
 COMMENT ON COLUMN site_power.sell_per_kwh IS 'Price of energy fed in. Unit: currency/kWh.';
 COMMENT ON COLUMN site_power.cost IS 'The step''s bill, negative when earning. Unit: currency.';
-COMMENT ON COLUMN site_power.run_id IS 'The run; see runs.';
 
 CREATE OR REPLACE VIEW shortfalls AS
 SELECT day, vehicle_id, departure, missing_kwh, cause, purpose, site_id, stay_id, run_id
 FROM stays WHERE leaves_in_day AND cause IS NOT NULL;
-COMMENT ON VIEW shortfalls IS 'Departures of the day that lack 0.01 kWh or more.';
-COMMENT ON COLUMN shortfalls.day IS 'The local day of the plan.';
-COMMENT ON COLUMN shortfalls.vehicle_id IS 'The vehicle.';
-COMMENT ON COLUMN shortfalls.departure IS 'When it leaves.';
+COMMENT ON VIEW shortfalls IS 'Like stays, but only the departures of the day that lack 0.01 kWh or more.';
 COMMENT ON COLUMN shortfalls.missing_kwh IS 'The energy that it lacks. Unit: kWh.';
 COMMENT ON COLUMN shortfalls.cause IS 'The main reason.';
-COMMENT ON COLUMN shortfalls.purpose IS 'What it needs the energy for: trip, session or end of horizon.';
 COMMENT ON COLUMN shortfalls.site_id IS 'Where it leaves from.';
 COMMENT ON COLUMN shortfalls.stay_id IS 'The booking or session.';
-COMMENT ON COLUMN shortfalls.run_id IS 'The run; see runs.';
 
 CREATE OR REPLACE VIEW kpis AS
 SELECT day, name, value, baseline_value, unit, run_id
@@ -108,7 +89,6 @@ COMMENT ON COLUMN kpis.name IS 'Which figure, such as cost or peak.';
 COMMENT ON COLUMN kpis.value IS 'The plan''s figure.';
 COMMENT ON COLUMN kpis.baseline_value IS 'The figure when charging on arrival.';
 COMMENT ON COLUMN kpis.unit IS 'The unit of both.';
-COMMENT ON COLUMN kpis.run_id IS 'The run; see runs.';
 
 CREATE OR REPLACE VIEW notices AS
 SELECT day, level, topic, subject, message, run_id
@@ -119,10 +99,8 @@ COMMENT ON COLUMN notices.level IS 'info or warning.';
 COMMENT ON COLUMN notices.topic IS 'The kind of notice.';
 COMMENT ON COLUMN notices.subject IS 'The site, vehicle or file that it is about.';
 COMMENT ON COLUMN notices.message IS 'The notice itself.';
-COMMENT ON COLUMN notices.run_id IS 'The run; see runs.';
 
 CREATE OR REPLACE VIEW run_files AS SELECT run_id, file, sha256 FROM run_inputs;
 COMMENT ON VIEW run_files IS 'The input files of each good run, so that a figure can be traced to them.';
-COMMENT ON COLUMN run_files.run_id IS 'The run; see runs.';
 COMMENT ON COLUMN run_files.file IS 'The file''s path in the workspace.';
 COMMENT ON COLUMN run_files.sha256 IS 'The hash of its content when the run read it.';

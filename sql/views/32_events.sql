@@ -1,10 +1,7 @@
 CREATE OR REPLACE VIEW event_services AS
 SELECT * EXCLUDE (run_id), run_id FROM result_event_services WHERE run_id IN (SELECT run_id FROM site_power);
 COMMENT ON VIEW event_services IS 'From the event method: each unbroken charge in continuous time, those of the look-ahead included. A stay has several only with [event] pauses.';
-COMMENT ON COLUMN event_services.day IS 'The local day that was planned.';
-COMMENT ON COLUMN event_services.site_id IS 'The site.';
 COMMENT ON COLUMN event_services.socket IS 'Number of the socket, from 1.';
-COMMENT ON COLUMN event_services.vehicle_id IS 'The vehicle.';
 COMMENT ON COLUMN event_services.stay IS 'Its row in stays.';
 COMMENT ON COLUMN event_services.start IS 'When it starts to charge, to the second.';
 COMMENT ON COLUMN event_services.taper_start IS 'When its power starts to fall; empty if it does not.';
@@ -14,13 +11,10 @@ COMMENT ON COLUMN event_services.energy_kwh IS 'What it draws at the plug. Unit:
 COMMENT ON COLUMN event_services.shortest_hours IS 'What its whole request takes at its highest power. Unit: h.';
 COMMENT ON COLUMN event_services.late_hours IS 'Time from its due time until it is ready, or else leaves; 0 before its last pause. Unit: h.';
 COMMENT ON COLUMN event_services.missing_kwh IS 'What it lacks on leaving; 0 before its last pause. Unit: kWh.';
-COMMENT ON COLUMN event_services.run_id IS 'The run that planned it.';
 
 CREATE OR REPLACE VIEW event_power AS
 SELECT * EXCLUDE (run_id), run_id FROM result_event_power WHERE run_id IN (SELECT run_id FROM site_power);
 COMMENT ON VIEW event_power IS 'From the event method: the day in pieces, within which every power is constant or falls. A site''s other rows add up to its grid row.';
-COMMENT ON COLUMN event_power.day IS 'The local day that was planned.';
-COMMENT ON COLUMN event_power.site_id IS 'The site.';
 COMMENT ON COLUMN event_power.kind IS 'grid, vehicle, battery, generator, or net load: load less the PV and wind that are used.';
 COMMENT ON COLUMN event_power.device_id IS 'The vehicle, battery or generator; otherwise the kind.';
 COMMENT ON COLUMN event_power.start IS 'Start of the piece.';
@@ -29,4 +23,3 @@ COMMENT ON COLUMN event_power.start_kw IS 'Power at its start: positive when a d
 COMMENT ON COLUMN event_power.end_kw IS 'Power at its end. Unit: kW.';
 COMMENT ON COLUMN event_power.energy_kwh IS 'The exact integral over the piece. Unit: kWh.';
 COMMENT ON COLUMN event_power.soc IS 'State of charge of a battery or vehicle at the piece''s end.';
-COMMENT ON COLUMN event_power.run_id IS 'The run that planned it.';

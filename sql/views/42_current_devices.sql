@@ -11,13 +11,6 @@ SELECT d.day, site_id, kind, device_id, d.start, power_kw, soc, flow, run_id
 FROM planned d JOIN plans_in_force p USING (run_id) WHERE coalesce(d.start < p."end", true);
 
 COMMENT ON VIEW current_device_power IS 'Like device_power, but each step comes from the plan in force then.';
-COMMENT ON COLUMN current_device_power.day IS 'The local day.';
-COMMENT ON COLUMN current_device_power.site_id IS 'The site.';
-COMMENT ON COLUMN current_device_power.kind IS 'battery, generator, vehicle, wind, pv, load or curtailment.';
-COMMENT ON COLUMN current_device_power.device_id IS 'The battery, generator or vehicle; otherwise the kind.';
-COMMENT ON COLUMN current_device_power.start IS 'Start of the step.';
-COMMENT ON COLUMN current_device_power.power_kw IS 'Positive when it takes power, negative when it gives power. Unit: kW.';
-COMMENT ON COLUMN current_device_power.soc IS 'State of charge of a battery or vehicle at the step''s end.';
 COMMENT ON COLUMN current_device_power.flow IS 'day-ahead or replan.';
 COMMENT ON COLUMN current_device_power.run_id IS 'The run in force.';
 
@@ -26,11 +19,5 @@ SELECT s.day, site_id, socket, vehicle_id, s.start, least(s."end", p."end") AS "
 FROM result_socket_use s JOIN plans_in_force p USING (run_id) WHERE coalesce(s.start < p."end", true);
 
 COMMENT ON VIEW current_socket_use IS 'Like socket_use, but by the plan in force. A span ends where the next plan takes over.';
-COMMENT ON COLUMN current_socket_use.day IS 'The local day.';
-COMMENT ON COLUMN current_socket_use.site_id IS 'The site.';
-COMMENT ON COLUMN current_socket_use.socket IS 'Number of the socket, from 1.';
-COMMENT ON COLUMN current_socket_use.vehicle_id IS 'The vehicle.';
-COMMENT ON COLUMN current_socket_use.start IS 'Start of the span''s first step.';
-COMMENT ON COLUMN current_socket_use."end" IS 'End of its last step.';
 COMMENT ON COLUMN current_socket_use.flow IS 'day-ahead or replan.';
 COMMENT ON COLUMN current_socket_use.run_id IS 'The run in force.';

@@ -10,7 +10,6 @@ COMMENT ON COLUMN aggregator_steps.power_kw IS 'What the fleet draws.';
 COMMENT ON COLUMN aggregator_steps.imbalance_kw IS 'Power above the purchase plus the request.';
 COMMENT ON COLUMN aggregator_steps.unscheduled_purchase_kw IS 'Bought by a fleet that charges on arrival.';
 COMMENT ON COLUMN aggregator_steps.unscheduled_power_kw IS 'What that fleet draws.';
-COMMENT ON COLUMN aggregator_steps.run_id IS 'The run that made the row.';
 
 CREATE OR REPLACE VIEW aggregator_days AS
 SELECT simulated_day AS day, * EXCLUDE (run_id, day, simulated_day), run_id
@@ -30,7 +29,6 @@ COMMENT ON COLUMN aggregator_days.imbalance_cost IS 'Imbalance fees.';
 COMMENT ON COLUMN aggregator_days.service_revenue IS 'The reward for the requested energy.';
 COMMENT ON COLUMN aggregator_days.lost_profit IS 'Profit of the range below half charge that cars lack because of the scheduler.';
 COMMENT ON COLUMN aggregator_days.cost IS 'The three costs and the lost profit, less the revenue.';
-COMMENT ON COLUMN aggregator_days.run_id IS 'The run that made the row.';
 
 CREATE OR REPLACE VIEW aggregator_charges AS
 SELECT * EXCLUDE (run_id, day), run_id
@@ -44,7 +42,6 @@ COMMENT ON COLUMN aggregator_charges."end" IS 'When its charge ends.';
 COMMENT ON COLUMN aggregator_charges.energy_kwh IS 'Energy charged, at the plug.';
 COMMENT ON COLUMN aggregator_charges.soc_arrival IS 'Charge on arrival.';
 COMMENT ON COLUMN aggregator_charges.soc_departure IS 'Charge after the stop, or so far if the car is still waiting when the simulation ends.';
-COMMENT ON COLUMN aggregator_charges.run_id IS 'The run that made the row.';
 
 CREATE OR REPLACE VIEW aggregator_usage AS
 SELECT * EXCLUDE (run_id, day), run_id
@@ -55,4 +52,3 @@ COMMENT ON COLUMN aggregator_usage.hour IS 'The local hour, from 0.';
 COMMENT ON COLUMN aggregator_usage.stops IS 'Mean number of cars that are plugged in during this hour.';
 COMMENT ON COLUMN aggregator_usage.stay_hours IS 'Their mean time to charge; 0 in an hour without stops.';
 COMMENT ON COLUMN aggregator_usage.distance_km IS 'Their mean distance since the previous stop; 0 in an hour without stops.';
-COMMENT ON COLUMN aggregator_usage.run_id IS 'The run that made the row.';

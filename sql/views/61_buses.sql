@@ -4,7 +4,6 @@ WHERE status = 'ok' AND flow IN ('blocks', 'day-ahead') AND run_id IN (SELECT ru
 QUALIFY row_number() OVER (PARTITION BY day ORDER BY started_at DESC) = 1;
 
 COMMENT ON VIEW latest_bus_runs IS 'The latest good run of `evpipe blocks` or `evpipe run` that has bus results, for each day.';
-COMMENT ON COLUMN latest_bus_runs.run_id IS 'The run.';
 COMMENT ON COLUMN latest_bus_runs.day IS 'Its service day.';
 
 CREATE OR REPLACE VIEW bus_trips AS
@@ -14,7 +13,6 @@ FROM result_bus_legs WHERE activity = 'service' AND run_id IN (SELECT run_id FRO
 
 COMMENT ON VIEW bus_trips IS 'A bus trip in service.';
 COMMENT ON COLUMN bus_trips.day IS 'The service day, whose trips may run past midnight.';
-COMMENT ON COLUMN bus_trips.run_id IS 'The run that it comes from.';
 COMMENT ON COLUMN bus_trips.block_id IS 'The feed''s block, or `chain-N` for one that evpipe made.';
 COMMENT ON COLUMN bus_trips.trip_id IS
     'The feed''s trip; with `@` and its departure if it comes from frequencies.txt.';
@@ -42,30 +40,17 @@ CREATE OR REPLACE VIEW bus_legs AS
 SELECT day, block_id, leg, activity, start, "end", distance_km, energy_kwh, climate_kwh, soc, trip_id, route_id, run_id
 FROM result_bus_legs WHERE run_id IN (SELECT run_id FROM latest_bus_runs);
 
-COMMENT ON VIEW bus_legs IS 'Each thing that a block does, in order.';
-COMMENT ON COLUMN bus_legs.day IS 'The service day, whose trips may run past midnight.';
-COMMENT ON COLUMN bus_legs.run_id IS 'The run that it comes from.';
-COMMENT ON COLUMN bus_legs.block_id IS 'The feed''s block, or `chain-N` for one that evpipe made.';
+COMMENT ON VIEW bus_legs IS 'Like bus_trips, but with each thing that a block does, in order.';
 COMMENT ON COLUMN bus_legs.leg IS 'Its place in the block, from 1.';
 COMMENT ON COLUMN bus_legs.activity IS
     '`pull-out` from the depot, `service`, `empty` between trips, `wait`, `pull-in`, or a break at the `depot`.';
 COMMENT ON COLUMN bus_legs.start IS 'When the leg begins.';
-COMMENT ON COLUMN bus_legs."end" IS 'When it ends.';
-COMMENT ON COLUMN bus_legs.distance_km IS 'Distance driven.';
-COMMENT ON COLUMN bus_legs.energy_kwh IS
-    'Energy from the battery, net of regeneration, with auxiliaries, heating and cooling.';
-COMMENT ON COLUMN bus_legs.climate_kwh IS 'The part of that energy that heats or cools.';
-COMMENT ON COLUMN bus_legs.soc IS
-    'Charge at its end, if the bus starts full and charges flat out at the depot. Below 0 where the battery is too small.';
-COMMENT ON COLUMN bus_legs.trip_id IS 'The feed''s trip; with `@` and its departure if it comes from frequencies.txt.';
-COMMENT ON COLUMN bus_legs.route_id IS 'The feed''s route.';
 
 CREATE OR REPLACE VIEW bus_blocks AS
 SELECT * EXCLUDE (run_id), run_id FROM result_bus_blocks WHERE run_id IN (SELECT run_id FROM latest_bus_runs);
 
 COMMENT ON VIEW bus_blocks IS 'One bus''s work in a service day.';
 COMMENT ON COLUMN bus_blocks.day IS 'The service day, whose trips may run past midnight.';
-COMMENT ON COLUMN bus_blocks.run_id IS 'The run that it comes from.';
 COMMENT ON COLUMN bus_blocks.block_id IS 'The feed''s block, or `chain-N` for one that evpipe made.';
 COMMENT ON COLUMN bus_blocks.vehicle_id IS 'The bus that `evpipe run` gave it; empty after `evpipe blocks`.';
 COMMENT ON COLUMN bus_blocks.is_chained IS 'Whether evpipe made the block.';
@@ -93,7 +78,6 @@ FROM result_bus_routes WHERE run_id IN (SELECT run_id FROM latest_bus_runs);
 
 COMMENT ON VIEW bus_routes IS 'A route''s day in service, or one run along a route that has no timetable.';
 COMMENT ON COLUMN bus_routes.day IS 'The service day, whose trips may run past midnight.';
-COMMENT ON COLUMN bus_routes.run_id IS 'The run that it comes from.';
 COMMENT ON COLUMN bus_routes.route_id IS 'The route.';
 COMMENT ON COLUMN bus_routes.name IS 'Its short and long name.';
 COMMENT ON COLUMN bus_routes.file IS 'The feed or file that it comes from.';

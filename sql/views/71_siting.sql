@@ -11,7 +11,6 @@ COMMENT ON COLUMN siting_sites.utilisation IS 'The share of the time that a sock
 COMMENT ON COLUMN siting_sites.cost_per_year IS 'Opening, sockets and socket power.';
 COMMENT ON COLUMN siting_sites.lat IS 'Latitude.';
 COMMENT ON COLUMN siting_sites.lon IS 'Longitude.';
-COMMENT ON COLUMN siting_sites.run_id IS 'The run, as in runs.';
 
 CREATE OR REPLACE VIEW siting_lines AS
 SELECT * EXCLUDE (run_id, day), run_id FROM result_siting_lines WHERE run_id IN (SELECT run_id FROM latest_runs);
@@ -27,12 +26,10 @@ COMMENT ON COLUMN siting_lines.soc_target IS 'Charge after it.';
 COMMENT ON COLUMN siting_lines.hours_between_charges IS 'Driving time from one charge to the next.';
 COMMENT ON COLUMN siting_lines.charges_per_hour IS 'How often one of its buses finishes charging.';
 COMMENT ON COLUMN siting_lines.cost_per_year IS 'Its buses, its trips and its charging time.';
-COMMENT ON COLUMN siting_lines.run_id IS 'The run, as in runs.';
 
 CREATE OR REPLACE VIEW periodic_schedule AS
 SELECT * EXCLUDE (run_id), run_id FROM result_periodic_schedule WHERE run_id IN (SELECT run_id FROM latest_runs);
 COMMENT ON VIEW periodic_schedule IS 'A one-socket depot schedule that repeats every day, in continuous time.';
-COMMENT ON COLUMN periodic_schedule.day IS 'The local day.';
 COMMENT ON COLUMN periodic_schedule.site_id IS 'The depot.';
 COMMENT ON COLUMN periodic_schedule.start IS 'Start of the interval.';
 COMMENT ON COLUMN periodic_schedule."end" IS 'Its end. The intervals cover 24 hours, and then repeat.';
@@ -42,4 +39,3 @@ COMMENT ON COLUMN periodic_schedule.battery_kw IS 'The power of the depot batter
 COMMENT ON COLUMN periodic_schedule.grid_kw IS 'The power bought.';
 COMMENT ON COLUMN periodic_schedule.battery_kwh IS 'The energy in the depot battery at the end.';
 COMMENT ON COLUMN periodic_schedule.cost IS 'What the interval costs.';
-COMMENT ON COLUMN periodic_schedule.run_id IS 'The run, as in runs.';

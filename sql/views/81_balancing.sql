@@ -6,8 +6,6 @@ SELECT day, vehicle_id, site_id, plug, start, start + INTERVAL 1 HOUR AS "end",
 FROM result_appointments WHERE run_id IN (SELECT run_id FROM latest_runs) ORDER BY start, site_id, plug;
 
 COMMENT ON VIEW appointments IS 'Where and when `evpipe balance` asks each driver to plug in.';
-COMMENT ON COLUMN appointments.day IS 'The local day.';
-COMMENT ON COLUMN appointments.vehicle_id IS 'The car.';
 COMMENT ON COLUMN appointments.site_id IS 'The station.';
 COMMENT ON COLUMN appointments.plug IS 'Which of its plugs, from 1.';
 COMMENT ON COLUMN appointments.start IS 'Start of the hour for which the plug is reserved.';
@@ -23,7 +21,6 @@ COMMENT ON COLUMN appointments.hours_late IS 'From the nearest preferred hour; n
 COMMENT ON COLUMN appointments.km_beyond IS 'How much farther the station is than the driver prefers.';
 COMMENT ON COLUMN appointments.from_lat IS 'Latitude of where the car is parked.';
 COMMENT ON COLUMN appointments.from_lon IS 'Longitude of where the car is parked.';
-COMMENT ON COLUMN appointments.run_id IS 'The run that planned it.';
 
 CREATE OR REPLACE VIEW balance_hours AS
 SELECT day, start, forecast_kwh, margin_kwh, target_kwh, response_kwh,
@@ -31,7 +28,6 @@ SELECT day, start, forecast_kwh, margin_kwh, target_kwh, response_kwh,
 FROM result_balance_hours WHERE run_id IN (SELECT run_id FROM latest_runs) ORDER BY start;
 
 COMMENT ON VIEW balance_hours IS 'The community''s balance and the cars'' response in each hour. A surplus, and charging, are positive.';
-COMMENT ON COLUMN balance_hours.day IS 'The local day.';
 COMMENT ON COLUMN balance_hours.start IS 'Start of the hour.';
 COMMENT ON COLUMN balance_hours.forecast_kwh IS 'PV and wind less load, over all sites.';
 COMMENT ON COLUMN balance_hours.margin_kwh IS 'The value-at-risk margin; zero or negative.';
@@ -39,7 +35,6 @@ COMMENT ON COLUMN balance_hours.target_kwh IS 'Forecast plus margin in the hours
 COMMENT ON COLUMN balance_hours.response_kwh IS 'What the cars take.';
 COMMENT ON COLUMN balance_hours.remaining_kwh IS 'Target less response: the imbalance that is left.';
 COMMENT ON COLUMN balance_hours.cars IS 'Cars that have an appointment.';
-COMMENT ON COLUMN balance_hours.run_id IS 'The run that planned it.';
 
 CREATE OR REPLACE VIEW balance_preferences AS
 WITH levels (place, preference, level) AS (
@@ -58,22 +53,18 @@ FROM latest_runs CROSS JOIN levels LEFT JOIN placed USING (run_id, place) WHERE 
 GROUP BY day, run_id, place, preference, level ORDER BY day, place;
 
 COMMENT ON VIEW balance_preferences IS 'How many appointments meet the drivers'' preferences, and how many miss them.';
-COMMENT ON COLUMN balance_preferences.day IS 'The local day.';
 COMMENT ON COLUMN balance_preferences.preference IS 'time or distance.';
 COMMENT ON COLUMN balance_preferences.level IS 'How well it is met.';
 COMMENT ON COLUMN balance_preferences.charging IS 'Appointments to charge at that level.';
 COMMENT ON COLUMN balance_preferences.discharging IS 'Appointments to discharge at that level.';
-COMMENT ON COLUMN balance_preferences.run_id IS 'The run that planned them.';
 
 CREATE OR REPLACE VIEW balance_fronts AS
 SELECT day, front, solution, start, remaining_kwh, deviation, run_id
 FROM result_balance_fronts WHERE run_id IN (SELECT run_id FROM latest_runs) ORDER BY day, front, solution, start;
 
 COMMENT ON VIEW balance_fronts IS 'What each solution that a balancing method kept leaves in each hour of the service.';
-COMMENT ON COLUMN balance_fronts.day IS 'The local day.';
 COMMENT ON COLUMN balance_fronts.front IS 'archive and reference for hho; trade-off for exact.';
 COMMENT ON COLUMN balance_fronts.solution IS 'Numbered from 1. The first of the archive or the trade-off is the published plan.';
 COMMENT ON COLUMN balance_fronts.start IS 'Start of the hour.';
 COMMENT ON COLUMN balance_fronts.remaining_kwh IS 'Size of the imbalance that is left.';
 COMMENT ON COLUMN balance_fronts.deviation IS 'The whole solution''s deviation from preferences, in points; empty for the reference.';
-COMMENT ON COLUMN balance_fronts.run_id IS 'The run that found it.';

@@ -5,8 +5,6 @@ SELECT run_id, day FROM (
     QUALIFY row_number() OVER (PARTITION BY day ORDER BY started_at DESC) = 1
 ) WHERE flow = 'flex';
 COMMENT ON VIEW latest_flex_runs IS 'The flex run of each day, unless the day has been planned again since.';
-COMMENT ON COLUMN latest_flex_runs.run_id IS 'The run, as in runs.';
-COMMENT ON COLUMN latest_flex_runs.day IS 'The local day.';
 
 CREATE OR REPLACE VIEW flex_envelope AS
 SELECT day, start, "end", direction, price_per_mwh, round(baseline_kw, 4) AS baseline_kw,
@@ -15,7 +13,6 @@ SELECT day, start, "end", direction, price_per_mwh, round(baseline_kw, 4) AS bas
        round(extra_shortfall_kwh, 4) AS extra_shortfall_kwh, run_id
 FROM result_flex_envelope WHERE run_id IN (SELECT run_id FROM latest_flex_runs);
 COMMENT ON VIEW flex_envelope IS 'What the fleet delivers against its plan if one hour alone is called, at each price.';
-COMMENT ON COLUMN flex_envelope.day IS 'The local day.';
 COMMENT ON COLUMN flex_envelope.start IS 'Start of the hour.';
 COMMENT ON COLUMN flex_envelope."end" IS 'End of the hour.';
 COMMENT ON COLUMN flex_envelope.direction IS 'up: it draws less or feeds in more. down: it draws more.';
@@ -27,16 +24,13 @@ COMMENT ON COLUMN flex_envelope.revenue IS 'The price times the energy delivered
 COMMENT ON COLUMN flex_envelope.extra_cost IS 'The rise of the whole objective.';
 COMMENT ON COLUMN flex_envelope.extra_bills IS 'The part of extra_cost that is energy bills.';
 COMMENT ON COLUMN flex_envelope.extra_shortfall_kwh IS 'The rise of the energy that vehicles lack.';
-COMMENT ON COLUMN flex_envelope.run_id IS 'The run, as in runs.';
 
 CREATE OR REPLACE VIEW flex_bids AS
 SELECT day, start, "end", direction, power_kw, price_per_mwh, run_id
 FROM result_flex_bids WHERE run_id IN (SELECT run_id FROM latest_flex_runs);
 COMMENT ON VIEW flex_bids IS 'Bids that the fleet can deliver with no new shortfall, each if it alone is activated.';
-COMMENT ON COLUMN flex_bids.day IS 'The local day.';
 COMMENT ON COLUMN flex_bids.start IS 'Start of the product.';
 COMMENT ON COLUMN flex_bids."end" IS 'End of the product.';
 COMMENT ON COLUMN flex_bids.direction IS 'up: it draws less or feeds in more. down: it draws more.';
 COMMENT ON COLUMN flex_bids.power_kw IS 'Power against the plan that it holds in every step.';
 COMMENT ON COLUMN flex_bids.price_per_mwh IS 'The price that covers the cost of a full activation, with no margin.';
-COMMENT ON COLUMN flex_bids.run_id IS 'The run, as in runs.';

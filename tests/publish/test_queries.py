@@ -63,3 +63,11 @@ def test_every_view_and_column_has_a_comment(fleet):
 
 def test_no_view_calls_if_which_duckdb_1_cannot_read_from_a_file(fleet):
     assert fleet.rows(r"""SELECT view_name FROM duckdb_views() WHERE NOT internal AND sql ~ '(?s).*\bif"?\(.*'""") == []
+
+
+def test_a_column_takes_its_own_comment_then_that_of_a_like_view_then_the_usual_one(fleet):
+    fleet.run()
+    comments = dict(fleet.rows("SELECT table_name || '.' || column_name, comment FROM duckdb_columns()"))
+    assert comments["bus_legs.start"] == "When the leg begins."
+    assert comments["bus_legs.day"] == "The service day, whose trips may run past midnight."
+    assert comments["site_power.day"] == "The local day."
