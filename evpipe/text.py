@@ -14,6 +14,11 @@ def first_few(items: Sequence[object], most: int = 3) -> str:
     return ", ".join(map(str, items[:most])) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
+def first_lines(lines: Sequence[str], where: str, most: int = 5) -> list[str]:
+    """The first few lines, and then `and 4 more {where}`."""
+    return [*lines[:most], f"and {len(lines) - most:,} more {where}"] if len(lines) > most else list(lines)
+
+
 def on_lines(lines: Sequence[object]) -> str:
     return f"on line{'s' * (len(lines) > 1)} {first_few(lines)}"
 

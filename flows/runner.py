@@ -10,14 +10,14 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from evpipe.errors import EvpipeError
 from evpipe.ingest.downloads.retries import Retries
 from evpipe.machine import CORES
+from evpipe.store.outcomes import Outcome, collecting_outcomes
 
-if TYPE_CHECKING:
-    from evpipe.store.outcomes import Outcome
+from .notify import Notifier
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,11 +30,6 @@ WORKERS = CORES
 class Runner:
     def run(self, name: str, pipeline: Callable[..., Result], parameters: dict[str, Any]) -> Result:
         """Runs a whole pipeline, leaves the KPIs of what it published, and notifies where that is configured."""
-        # Imported late, since commands import this module and --help must be quick.
-        from evpipe.store.outcomes import collecting_outcomes
-
-        from .notify import Notifier
-
         notifier = Notifier(self, name, parameters["workspace"]) if parameters.get("workspace") else None
         with collecting_outcomes() as outcomes:
             try:
@@ -88,7 +83,7 @@ class Runner:
     def _map(self, name: str, stage: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         return in_threads([partial(stage, item) for item in items])
 
-    def _leave_figures(self, name: str, outcomes: Sequence["Outcome"], result: object) -> None:
+    def _leave_figures(self, name: str, outcomes: Sequence[Outcome], result: object) -> None:
         rows = [{"day": str(outcome.day or ""), **kpi} for outcome in outcomes for kpi in outcome.kpis]
         if rows:
             self.table(f"{name}-kpis", rows)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from evpipe.problem.arrays import DTYPES, Bools, Floats, Ints, Texts, fill_left_out, left_out, take_rows
+from evpipe.problem.arrays import Bools, Floats, Ints, Texts, broadcast_columns, take_rows
 from evpipe.problem.generators import Generators
 from evpipe.problem.horizon import Horizon
 from evpipe.problem.stays import Stays
@@ -32,15 +32,13 @@ class Sites:
     co2_kg_per_kwh: Floats
     load_kw: Floats
     pv_kw: Floats
-    wind_kw: Floats = left_out()
-    station_limit_kw: Floats = left_out()
+    wind_kw: Floats
+    station_limit_kw: Floats
     """The most that its vehicles may draw, or feed, together."""
-    idle_h: Floats = left_out()
+    idle_h: Floats
     """The least time between two vehicles at a socket. Only the event method has times fine enough to keep it."""
 
     def __post_init__(self) -> None:
-        fill_left_out(self, self.pv_kw.shape, wind_kw=0.0, station_limit_kw=np.inf)
-        fill_left_out(self, len(self), idle_h=0.0)
         if flat := [name for name in SITE_SERIES if getattr(self, name).shape != self.pv_kw.shape]:
             raise ValueError(f"{flat} must be [site, step]")
 
@@ -50,24 +48,9 @@ class Sites:
 
         What is left out is unlimited, or zero.
         """
-        names = [f"S{index}" for index in range(count)]
-        values: dict[str, Any] = {
-            "site_id": names,
-            "import_limit_kw": np.inf,
-            "export_limit_kw": np.inf,
-            "sockets": np.inf,
-            "station_limit_kw": np.inf,
-        }
-        values |= columns
+        values = {"site_id": [f"S{index}" for index in range(count)]} | dict.fromkeys(SITE_LIMITS, np.inf) | columns
         values |= {name: np.reshape(values[name], (-1, 1)) for name in SITE_LIMITS if np.ndim(values[name]) == 1}
-        arrays = {
-            field.name: np.broadcast_to(
-                np.asarray(values.pop(field.name, 0), DTYPES[field.type]),
-                (count, steps) if field.name in SITE_SERIES else count,
-            ).copy()
-            for field in dataclasses.fields(cls)
-        }
-        return cls(**arrays, **values)
+        return cls(**broadcast_columns(cls, count, values, **dict.fromkeys(SITE_SERIES, (count, steps))))
 
     def __len__(self) -> int:
         return len(self.site_id)

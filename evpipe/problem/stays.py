@@ -6,16 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from evpipe.problem.arrays import (
-    Bools,
-    Floats,
-    Ints,
-    Texts,
-    broadcast_columns,
-    concatenated_ranges,
-    fill_left_out,
-    left_out,
-)  # fmt: skip
+from evpipe.problem.arrays import Bools, Floats, Ints, Texts, broadcast_columns, concatenated_ranges
 
 STORAGE = "storage"
 """The purpose of a site's own battery: one stay over the whole horizon, which needs no socket."""
@@ -63,13 +54,10 @@ class Stays:
     """1 where there is no taper."""
     wear_per_kwh: Floats
     self_discharge_per_day: Floats
-    due_h: Floats = left_out()
+    due_h: Floats
     """When it should hold `due_kwh`; inf where there is no such time."""
-    due_kwh: Floats = left_out()
-    lateness_per_hour: Floats = left_out()
-
-    def __post_init__(self) -> None:
-        fill_left_out(self, len(self), due_h=np.inf, due_kwh=0.0, lateness_per_hour=0.0)
+    due_kwh: Floats
+    lateness_per_hour: Floats
 
     @classmethod
     def build(cls, count: int, **columns: Any) -> "Stays":

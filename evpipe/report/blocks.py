@@ -56,6 +56,11 @@ class Table:
     title: str = ""
     most_rows: int = 200
 
+    @classmethod
+    def of(cls, rows: pd.DataFrame, title: str, **headings: str) -> "Table":
+        """Only the columns that are given a heading, in that order."""
+        return cls(rows[list(headings)].rename(columns=headings), title)
+
 
 @dataclass(frozen=True)
 class Chart:

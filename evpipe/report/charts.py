@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 BLUE, ORANGE, GREEN, RED, PURPLE, YELLOW, GREY = (
     "#1f6fb2", "#e07b1a", "#2a9461", "#c8372d", "#7a56b3", "#d9a800", "#8a939c",
 )  # fmt: skip
+INK = "#1d2730"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, YELLOW, RED, GREY)
 
 
@@ -24,8 +25,12 @@ def plain_all(texts: Iterable[object]) -> list[str]:
 
 
 def step_line(name: str, x: Any, y: Any, colour: str, dash: str = "solid", **more: Any) -> dict[str, Any]:
-    """A line that holds each value from its time. See `closed` for showing the last step too."""
+    """A line that holds each value from its time. See `closed` for showing the last step too.
+
+    `shape` and `width` go to Plotly's line, and other keywords to its trace.
+    """
     line = {"shape": "hv", "color": colour, "width": 2 if dash == "solid" else 1.5, "dash": dash}
+    line |= {key: more.pop(key) for key in ("shape", "width") if key in more}
     return {
         "type": "scatter",
         "mode": "lines",
@@ -35,6 +40,14 @@ def step_line(name: str, x: Any, y: Any, colour: str, dash: str = "solid", **mor
         "line": line,
         "yhoverformat": ".4~r",
     } | more
+
+
+def bars(name: str, x: Any, y: Any, colour: str) -> dict[str, Any]:
+    return {"type": "bar", "name": name, "x": x, "y": y, "marker": {"color": colour}}
+
+
+def axis(title: str, **more: Any) -> dict[str, Any]:
+    return {"title": {"text": plain(title)}} | more
 
 
 def closed(values: ArrayLike) -> np.ndarray:
@@ -53,17 +66,13 @@ def time_layout(y_title: str, y2_title: str | None = None, **more: Any) -> dict[
     """Time along x. With `y2_title`, traces with `yaxis="y2"` get a low panel of their own beneath."""
     layout: dict[str, Any] = {
         "xaxis": {"type": "date", "hoverformat": "%a %H:%M"},
-        "yaxis": {"title": {"text": plain(y_title)}},
+        "yaxis": axis(y_title),
         "hovermode": "x unified",
     }
     if y2_title:
         layout["xaxis"]["anchor"] = "y2"
         layout["yaxis"]["domain"] = [0.34, 1]
-        layout |= {
-            "yaxis2": {"title": {"text": plain(y2_title)}, "domain": [0, 0.27]},
-            "hoversubplots": "axis",
-            "height": 470,
-        }
+        layout |= {"yaxis2": axis(y2_title, domain=[0, 0.27]), "hoversubplots": "axis", "height": 470}
     return layout | more
 
 
@@ -71,8 +80,8 @@ def map_layout(latitudes: ArrayLike, **more: Any) -> dict[str, Any]:
     """Longitude along x and latitude along y, true to shape. There is no base map, since the page works offline."""
     stretch = 1 / np.cos(np.radians(np.nanmean(np.asarray(latitudes, float))))
     return {
-        "xaxis": {"title": {"text": "Longitude"}, "zeroline": False},
-        "yaxis": {"title": {"text": "Latitude"}, "zeroline": False, "scaleanchor": "x", "scaleratio": float(stretch)},
+        "xaxis": axis("Longitude", zeroline=False),
+        "yaxis": axis("Latitude", zeroline=False, scaleanchor="x", scaleratio=float(stretch)),
         "hovermode": "closest",
         "height": 520,
     } | more

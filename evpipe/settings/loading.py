@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-import typing
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
@@ -12,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from evpipe.discovery import modules_of
 from evpipe.errors import InputError, nearest
 from evpipe.settings.general import General
-from evpipe.settings.section import Section
+from evpipe.settings.section import Section, models_in
 
 S = TypeVar("S", bound=Section)
 M = TypeVar("M", bound=BaseModel)
@@ -103,12 +102,8 @@ def _validate(model: type[M], values: object, path: tuple[str, ...], text: str) 
 
 def _keys_at(model: type[BaseModel], path: tuple[str, ...]) -> list[str]:
     for key in path:
-        pending: list[Any] = [model.model_fields[key].annotation] if key in model.model_fields else []
-        while pending:
-            annotation = pending.pop()
-            pending += typing.get_args(annotation)
-            if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-                model = annotation
+        if key in model.model_fields:
+            model = next(models_in(model.model_fields[key].annotation), model)
     return list(model.model_fields)
 
 

@@ -5,13 +5,13 @@ import json
 import sys
 import typing
 from collections.abc import Iterator
-from typing import Any
 
 from pydantic import BaseModel, SecretStr
 from pydantic.fields import FieldInfo
 
 from evpipe.settings.general import General
 from evpipe.settings.loading import all_sections
+from evpipe.settings.section import models_in
 
 INTRODUCTION = """\
 # Settings
@@ -41,16 +41,9 @@ def _rows(model: type[BaseModel], prefix: str) -> Iterator[str]:
         if typing.get_origin(field.annotation) is typing.Literal:
             meaning += f" One of {', '.join(f'`{choice}`' for choice in typing.get_args(field.annotation))}."
         yield f"| `{prefix}{name}` | {_default(field)} | {meaning.replace('|', '&#124;')} |"
-        for inner in _models_in(field.annotation):
+        for inner in models_in(field.annotation):
             if not issubclass(model, inner):
                 yield from _rows(inner, f"{prefix}{name}.")
-
-
-def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for argument in typing.get_args(annotation):
-        yield from _models_in(argument)
 
 
 def _default(field: FieldInfo) -> str:

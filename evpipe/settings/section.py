@@ -1,6 +1,7 @@
 """The base of every table of evpipe.toml."""
 
-from typing import ClassVar
+from collections.abc import Iterator
+from typing import Any, ClassVar, get_args
 
 from pydantic import BaseModel, ConfigDict
 
@@ -14,3 +15,11 @@ class Section(Table):
 
     table: ClassVar[str]
     named: ClassVar[bool] = False
+
+
+def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """The inner tables that a key of this type may hold."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from models_in(argument)

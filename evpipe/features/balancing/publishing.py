@@ -17,9 +17,7 @@ from evpipe.publish.writing import instants, labels, store_kpis, store_notices
 from evpipe.store.connection import literal
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run, record_figures
-from evpipe.text import counted, labelled_lines
-
-MOST_WARNINGS_SHOWN = 5
+from evpipe.text import counted, first_few, first_lines, labelled_lines
 
 
 @dataclass(frozen=True)
@@ -127,7 +125,7 @@ def _notices(balanced: Balanced) -> Iterator[Notice]:
             yield Notice("warning", "balance", message)
     short = np.unique(stays.vehicle_id[balanced.checked.lacking_kwh >= REPORTED_SHORTFALL_KWH])
     if len(short):
-        names = ", ".join(short[:3]) + (f" and {len(short) - 3} more" if len(short) > 3 else "")
+        names = first_few(short.tolist())
         message = f"balancing does not plan for trips or targets, and these must also charge outside it: {names}"
         yield Notice("warning", "charging needed", message)
 
@@ -157,8 +155,7 @@ def _summary(run: Run, balanced: Balanced, notices: Sequence[Notice]) -> str:
             for plan in solution.plans
         ]
     warnings = [notice.message for notice in notices if notice.level == "warning"]
-    more = len(warnings) - MOST_WARNINGS_SHOWN
-    blocks["Attention"] = warnings[:MOST_WARNINGS_SHOWN] + [f"and {more} more in the notices view"] * (more > 0)
+    blocks["Attention"] = first_lines(warnings, "in the notices view")
     blocks["Solver"] = [f"{community.rules.method}, {solution.seconds:.1f} s"]
     if solution.imbalance_bound_kwh is not None and solution.deviation_bound is not None:
         above_kwh = max(balanced.imbalance_kwh - solution.imbalance_bound_kwh, 0)

@@ -13,6 +13,7 @@ from evpipe.report.charts import (
     ORANGE,
     PALETTE,
     RED,
+    axis,
     closed,
     map_layout,
     plain,
@@ -161,10 +162,7 @@ def _fronts(report: Report, value: pd.Series) -> Iterator[Block]:
     plans = rows[rows["front"] == "trade-off"].groupby("solution").agg({"remaining_kwh": "sum", "deviation": "first"})
     if len(plans) > 1:
         trace = {"mode": "lines+markers", "x": plans["deviation"], "y": plans["remaining_kwh"], "line": {"color": BLUE}}
-        axes = {
-            "xaxis": {"title": {"text": "Deviation from preferences (points)"}},
-            "yaxis": {"title": {"text": "kWh left"}},
-        }
+        axes = {"xaxis": axis("Deviation from preferences (points)"), "yaxis": axis("kWh left")}
         yield Chart("Trade-off", [trace], axes, "The published plan is the one farthest right.")
 
 
@@ -178,5 +176,4 @@ def _appointments(booked: pd.DataFrame) -> Table:
         "energy_kwh": "kWh",
         "distance_km": "Distance (km)",
     }
-    ordered = booked.sort_values(["start", "site_id", "plug"])
-    return Table(ordered[list(headings)].rename(columns=headings), "Appointments")
+    return Table.of(booked.sort_values(["start", "site_id", "plug"]), "Appointments", **headings)

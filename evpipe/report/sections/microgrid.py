@@ -10,6 +10,7 @@ from evpipe.report.charts import (
     BLUE,
     GREEN,
     GREY,
+    INK,
     ORANGE,
     PALETTE,
     PURPLE,
@@ -23,7 +24,7 @@ from evpipe.report.charts import (
 )  # fmt: skip
 
 MOST_SITES = 50
-INK, TEAL = "#1d2730", "#3aa6b0"
+TEAL = "#3aa6b0"
 KINDS = {
     "load": ("Own load", GREY),
     "vehicle": ("Vehicles", BLUE),
@@ -94,14 +95,8 @@ def _balance(report: Report, site_ids: list[str]) -> Chart:
             side: np.nan_to_num(by_site(devices[devices["kind"] == kind], side)) for side in ("taken_kw", "given_kw")
         }
         for number, side in enumerate(side for side, values in sides.items() if values.any()):
-            area: dict[str, Any] = {
-                "stackgroup": side,
-                "fillcolor": colour + "aa",
-                "legendgroup": kind,
-                "showlegend": not number,
-            }
-            traces.append(step_line(name, times, PerChoice(sides[side]), colour, **area))
-            traces[-1]["line"]["width"] = 0
+            area: dict[str, Any] = {"stackgroup": side, "fillcolor": colour + "aa", "legendgroup": kind, "width": 0}
+            traces.append(step_line(name, times, PerChoice(sides[side]), colour, showlegend=not number, **area))
     grid_kw, limit_kw = by_site(grid, "grid_kw"), by_site(grid, "import_limit_kw")
     traces.append(step_line("Grid", times, PerChoice(grid_kw), INK))
     # A limit far above the plan would flatten the chart.
@@ -111,8 +106,7 @@ def _balance(report: Report, site_ids: list[str]) -> Chart:
     batteries = devices[devices["kind"] == "battery"]
     if len(batteries):
         charge = PerChoice(by_site(batteries, "charge")[:, :-1])
-        traces.append(step_line("Battery charge", times[1:], charge, GREEN, yaxis="y2"))
-        traces[-1]["line"]["shape"] = "linear"
+        traces.append(step_line("Battery charge", times[1:], charge, GREEN, yaxis="y2", shape="linear"))
     layout = time_layout("kW", "%" if len(batteries) else None, legend={"traceorder": "normal"})
     caption = "Above zero is what takes power, and below zero what gives it. The grid makes up the difference."
     return Chart("Power balance", traces, layout, caption, site_ids, "Site")
@@ -168,8 +162,7 @@ def _profiles(report: Report, site_ids: list[str]) -> Chart:
         if (pieces["kind"] == kind).any():
             ends = [table.reindex(columns=[("start_kw", kind), ("end_kw", kind)]) for table in tables]
             power_kw = PerChoice([np.nan_to_num(end.to_numpy(float)).ravel().round(3) for end in ends])
-            traces.append(step_line(name, times, power_kw, colour))
-            traces[-1]["line"]["shape"] = "linear"
+            traces.append(step_line(name, times, power_kw, colour, shape="linear"))
     caption = "The event method's plan. Its limits are checked at every instant."
     return Chart("Power in continuous time", traces, time_layout("kW"), caption, site_ids, "Site")
 
@@ -186,4 +179,4 @@ def _services(services: pd.DataFrame) -> Table:
         "energy_kwh": "kWh",
         "shortest_hours": "Shortest time, h",
     }
-    return Table(services[list(names)].rename(columns=names), "Services")
+    return Table.of(services, "Services", **names)

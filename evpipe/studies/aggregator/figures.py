@@ -55,7 +55,7 @@ def summarise_study(size: Size, jobs: list[Job], results: list[JobResult]) -> St
 
 
 def _fleet(cars: int, runs: list[JobResult]) -> list[Figure]:
-    days, unscheduled_days = (pd.concat(frames) for frames in zip(*map(_at_usual_prices, runs)))
+    days, unscheduled_days = (pd.concat(frames) for frames in zip(*(run.settled[0, 0] for run in runs)))
     ours, baseline = key_figures(days), key_figures(unscheduled_days)
     seconds = np.concatenate([run.step_seconds for run in runs])
     values = {
@@ -84,15 +84,11 @@ def _fleet(cars: int, runs: list[JobResult]) -> list[Figure]:
     return figures
 
 
-def _at_usual_prices(result: JobResult) -> tuple[pd.DataFrame, pd.DataFrame]:
-    return result.days[0, 0], result.unscheduled_days[0, 0]
-
-
 def _comparison(done: Done) -> list[Figure]:
     figures = []
     for job, result in done:
         name = "plain_purchase" if job.aggregator.plain_purchase else job.scheduler.replace("-", "_")
-        days, unscheduled_days = _at_usual_prices(result)
+        days, unscheduled_days = result.settled[0, 0]
         ours = key_figures(days)
         figures += [Figure(f"{key}_{name}", ours[key], None, "%") for key in ("imbalance_pct", "full_soc_pct")]
         figures.append(Figure(f"cost_saving_pct_{name}", cost_saving_pct(days, unscheduled_days), None, "%"))
@@ -113,11 +109,7 @@ def _comparison(done: Done) -> list[Figure]:
 
 
 def _sensitivity(done: Done) -> list[Figure]:
-    savings = {
-        change: cost_saving_pct(days, result.unscheduled_days[change])
-        for _, result in done
-        for change, days in result.days.items()
-    }
+    savings = {change: cost_saving_pct(*days) for _, result in done for change, days in result.settled.items()}
 
     def signed(percent: int) -> str:
         return f"{'plus' if percent > 0 else 'minus'}{abs(percent)}"

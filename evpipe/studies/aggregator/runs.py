@@ -53,8 +53,8 @@ class Job:
 
 @dataclass(frozen=True)
 class JobResult:
-    days: dict[PriceChange, pd.DataFrame]
-    unscheduled_days: dict[PriceChange, pd.DataFrame]
+    settled: dict[PriceChange, tuple[pd.DataFrame, pd.DataFrame]]
+    """The days with the scheduler, and without it."""
     step_seconds: Floats
     window_costs: pd.DataFrame | None
     """Of the comparison's h-ABC run: what each scheduler reaches on each of its windows."""
@@ -83,10 +83,8 @@ def run_job(job: Job) -> JobResult:
     contest = _Contest() if job.scheduler == "h-abc" else None
     aggregator = _repriced(job.aggregator, job.price_changes[0])
     trial = run_trial(aggregator, clock, job.seed, contest or make_scheduler(job.scheduler))
-    settled = {change: _settled(trial, _repriced(job.aggregator, change)) for change in job.price_changes}
     return JobResult(
-        {change: days for change, (days, _) in settled.items()},
-        {change: days for change, (_, days) in settled.items()},
+        {change: _settled(trial, _repriced(job.aggregator, change)) for change in job.price_changes},
         trial.scheduled.step_seconds[clock.first_step_of(WARM_UP_DAYS) :],
         pd.DataFrame(contest.costs) if contest else None,
     )

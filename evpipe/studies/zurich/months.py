@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
-import numpy as np
-
 from evpipe.audit import Audited, audit
 from evpipe.problem import Floats, PeakCost
 from evpipe.solve.admm import solve_warm
@@ -32,7 +30,6 @@ class Outcome:
     bonus: float = 0.0
     """Paid by the operator, less the malus."""
     peak_kw: float = 0.0
-    fed_in_kwh: float = 0.0
     worst_gap: float = 0.0
 
 
@@ -54,7 +51,6 @@ def shave_month(month: Month) -> dict[float, Outcome]:
             outcome.fleet_cost += plan.objective - plan.costs["peaks"]
             outcome.bonus -= plan.costs["peaks"]
             outcome.peak_kw = max(outcome.peak_kw, _peak_kw(plan, load_kw))
-            outcome.fed_in_kwh += float(np.maximum(-plan.replay.grid_kw, 0).sum() * problem.horizon.step_hours)
             outcome.worst_gap = max(outcome.worst_gap, plan.gap)
     return outcomes
 

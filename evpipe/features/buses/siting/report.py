@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from evpipe.report.blocks import Block, Chart, Report, Section, Table, Tile, Tiles
-from evpipe.report.charts import BLUE, GREY, ORANGE, map_layout, plain, plain_all
+from evpipe.report.charts import BLUE, GREY, ORANGE, axis, bars, map_layout, plain, plain_all
 
 
 def build(report: Report) -> Section | None:
@@ -42,9 +42,9 @@ def build(report: Report) -> Section | None:
         "wait_hours": "Spare (h)",
     }
     blocks += [
-        Table(opened[list(site_headings)].rename(columns=site_headings), "Sites to build"),
+        Table.of(opened, "Sites to build", **site_headings),
         _cycles(lines),
-        Table(lines[list(line_headings)].rename(columns=line_headings), "Lines"),
+        Table.of(lines, "Lines", **line_headings),
     ]
     return Section("Charger sites", blocks)
 
@@ -79,19 +79,6 @@ def _cycles(lines: pd.DataFrame) -> Chart:
         ("Charging", "charge_hours", ORANGE),
         ("Spare", "wait_hours", GREY),
     )
-    traces = [
-        {
-            "type": "bar",
-            "name": name,
-            "x": plain_all(lines["line_id"]),
-            "y": lines[column].round(2),
-            "marker": {"color": colour},
-        }
-        for name, column, colour in parts
-    ]
-    layout = {
-        "barmode": "stack",
-        "xaxis": {"type": "category", "title": {"text": "Line"}},
-        "yaxis": {"title": {"text": "Hours"}},
-    }
+    traces = [bars(name, plain_all(lines["line_id"]), lines[column].round(2), colour) for name, column, colour in parts]
+    layout = {"barmode": "stack", "xaxis": axis("Line", type="category"), "yaxis": axis("Hours")}
     return Chart("A bus's cycle", traces, layout, "A line with much time to spare is close to needing one bus less.")

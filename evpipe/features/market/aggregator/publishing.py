@@ -1,17 +1,16 @@
 """Stores an aggregator simulation, and sums it up in a few lines."""
 
 import math
-from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from evpipe.features.market.aggregator.clock import SLOT_HOURS, STEP_HOURS, STEP_MINUTES
 from evpipe.features.market.aggregator.settlement import cost_saving_pct, key_figures
 from evpipe.features.market.aggregator.simulation import WARM_UP_DAYS
 from evpipe.features.market.aggregator.trial import Trial
 from evpipe.notices import Notice
+from evpipe.publish.writing import store_notices
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run
 from evpipe.text import counted
@@ -31,22 +30,18 @@ def write_trial(run: Run, trial: Trial, notices: list[Notice]) -> None:
         "unscheduled_power_kw": unscheduled.power_kw,
     }
     first_step = clock.first_step_of(WARM_UP_DAYS)
-    _store(run, "result_aggregator_steps", pd.DataFrame(steps)[first_step:])
+    run.store("result_aggregator_steps", pd.DataFrame(steps)[first_step:])
     dates = np.unique(clock.times[first_step:].date)
     for days, is_scheduled in (trial.days, True), (trial.unscheduled_days, False):
         rows = days.drop(columns=COUNTS_OF_STEPS).assign(simulated_day=dates, scheduled=is_scheduled)
-        _store(run, "result_aggregator_days", rows)
-    _store(run, "result_aggregator_charges", _charges(trial))
-    _store(run, "result_aggregator_usage", _usage(trial))
-    _store(run, "result_kpis", _kpis(trial, run.workspace.settings.general.currency))
-    _store(run, "result_notices", pd.DataFrame(map(asdict, notices)))
+        run.store("result_aggregator_days", rows)
+    run.store("result_aggregator_charges", _charges(trial))
+    run.store("result_aggregator_usage", _usage(trial))
+    run.store("result_kpis", _kpis(trial, run.workspace.settings.general.currency))
+    store_notices(run, notices)
     for name in "steps", "days":
         rows = run.db.sql(f"SELECT * EXCLUDE (run_id) FROM aggregator_{name} ORDER BY 1, 2")
         write_csv(rows, run.out_folder(FOLDER) / f"{name}.csv")
-
-
-def _store(run: Run, table: str, rows: pd.DataFrame) -> None:
-    run.store(table, pa.Table.from_pandas(rows, preserve_index=False))
 
 
 def _charges(trial: Trial) -> pd.DataFrame:

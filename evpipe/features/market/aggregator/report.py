@@ -3,7 +3,7 @@
 import pandas as pd
 
 from evpipe.report.blocks import Block, Chart, Report, Section, Table, Text, Tile, Tiles
-from evpipe.report.charts import BLUE, GREEN, GREY, ORANGE, closed, step_edges, step_line, time_layout
+from evpipe.report.charts import BLUE, GREEN, GREY, ORANGE, axis, bars, closed, step_edges, step_line, time_layout
 from evpipe.text import counted
 
 DAYS_SHOWN = 3
@@ -89,8 +89,8 @@ def _daily_imbalance(report: Report) -> Chart:
     traces = []
     for name, scheduled, colour in ("On arrival", False, GREY), ("Scheduled", True, BLUE):
         own = days[days["scheduled"] == scheduled]
-        traces.append({"type": "bar", "name": name, "x": own["day"], "y": own["percent"], "marker": {"color": colour}})
-    layout = {"xaxis": {"type": "date"}, "yaxis": {"title": {"text": "% of the day's energy"}, "hoverformat": ".1f"}}
+        traces.append(bars(name, own["day"], own["percent"], colour))
+    layout = {"xaxis": {"type": "date"}, "yaxis": axis("% of the day's energy", hoverformat=".1f")}
     return Chart("Imbalance by day", traces, layout)
 
 
@@ -115,8 +115,5 @@ def _usage(report: Report) -> Chart:
             ("Weekend", True, ORANGE, "dot"),
         )
     ]
-    axes = {
-        "xaxis": {"title": {"text": "Hour"}, "dtick": 3},
-        "yaxis": {"title": {"text": "Cars"}, "rangemode": "tozero"},
-    }
+    axes = {"xaxis": axis("Hour", dtick=3), "yaxis": axis("Cars", rangemode="tozero")}
     return Chart("Arrivals at a charger in the usage model", traces, axes)

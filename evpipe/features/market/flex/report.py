@@ -1,11 +1,11 @@
 """The flexibility envelope, its costs, and the bids."""
 
+from typing import Any
+
 import pandas as pd
 
 from evpipe.report.blocks import Chart, PerChoice, Report, Section, Table, Text
-from evpipe.report.charts import BLUE, GREEN, ORANGE, RED, closed, plain, step_edges, step_line, time_layout
-
-COLOURS = {"down": BLUE, "up": ORANGE}
+from evpipe.report.charts import BLUE, GREEN, INK, ORANGE, RED, axis, closed, step_edges, step_line, time_layout
 
 
 def build(report: Report) -> Section | None:
@@ -27,24 +27,17 @@ def build(report: Report) -> Section | None:
 def _envelope(envelope: pd.DataFrame, currency: str) -> Chart:
     hours = envelope.drop_duplicates("start")
     times, prices = step_edges(hours["start"]), sorted(set(envelope["price_per_mwh"]), reverse=True)
+    # Plotly fills a band from the trace before it, so the plan comes again, unseen, before each.
+    edge = step_line("", times, closed(hours["baseline_kw"]), INK, width=0, hoverinfo="skip", showlegend=False)
     traces = []
-    for direction, sign in (("down", 1), ("up", -1)):
+    for direction, sign, colour in (("down", 1, BLUE), ("up", -1, ORANGE)):
         for price in prices:
             rows = envelope[(envelope["direction"] == direction) & (envelope["price_per_mwh"] == price)]
-            band: dict[str, object] = {
-                "fill": "tonexty",
-                "fillcolor": COLOURS[direction] + "30",
-                "legendgroup": direction,
-            }
-            band |= {
-                "name": plain(f"{direction} at {price:g}"),
-                "line": {"shape": "hv", "width": 0.6, "color": COLOURS[direction]},
-            }
-            edge = {"line": {"shape": "hv", "width": 0}, "hoverinfo": "skip", "showlegend": False}
-            traces.append(step_line("", times, closed(hours["baseline_kw"]), "") | edge)
-            traces.append(step_line("", times, closed(rows["baseline_kw"] + sign * rows["power_kw"]), "") | band)
-            traces[-1]["showlegend"] = False
-    traces.append(step_line("Plan, hourly mean", times, closed(hours["baseline_kw"]), "#1d2730"))
+            band: dict[str, Any] = {"fill": "tonexty", "fillcolor": colour + "30", "legendgroup": direction}
+            reached_kw = closed(rows["baseline_kw"] + sign * rows["power_kw"])
+            name = f"{direction} at {price:g}"
+            traces += [edge, step_line(name, times, reached_kw, colour, width=0.6, showlegend=False, **band)]
+    traces.append(step_line("Plan, hourly mean", times, closed(hours["baseline_kw"]), INK))
     ladder = ", ".join(f"{price:g}" for price in reversed(prices))
     caption = "The grid power reached in a called hour: blue draws more, orange less. "
     caption += f"Each band is paler than the last: {ladder} {currency}/MWh."
@@ -58,7 +51,7 @@ def _one_hour(envelope: pd.DataFrame, currency: str) -> Chart:
         gain=envelope["revenue"] - envelope["extra_cost"], other=envelope["extra_cost"] - envelope["extra_bills"]
     )
     lines = (
-        ("power", "power_kw", "#1d2730", ""),
+        ("power", "power_kw", INK, ""),
         ("revenue", "revenue", GREEN, "2"),
         ("extra bills", "extra_bills", ORANGE, "2"),
         ("shortfall and other costs", "other", RED, "2"),
@@ -82,12 +75,12 @@ def _one_hour(envelope: pd.DataFrame, currency: str) -> Chart:
         for direction, dash in (("up", "solid"), ("down", "dot"))
         for name, column, colour, panel in lines
     ]
-    price_title = {"text": plain(f"Price offered ({currency}/MWh)")}
+    price_title = f"Price offered ({currency}/MWh)"
     layout = {
-        "xaxis": {"domain": [0, 0.45], "title": price_title},
-        "yaxis": {"title": {"text": "Delivered (kW)"}, "rangemode": "tozero"},
-        "xaxis2": {"domain": [0.55, 1], "title": price_title, "anchor": "y2"},
-        "yaxis2": {"title": {"text": plain(currency)}, "anchor": "x2"},
+        "xaxis": axis(price_title, domain=[0, 0.45]),
+        "yaxis": axis("Delivered (kW)", rangemode="tozero"),
+        "xaxis2": axis(price_title, domain=[0.55, 1], anchor="y2"),
+        "yaxis2": axis(currency, anchor="x2"),
     }
     hours = [f"{start:%H:%M}" for start in starts]
     return Chart(
