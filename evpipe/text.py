@@ -15,8 +15,8 @@ def first_few(items: Sequence[object], most: int = 3) -> str:
 
 
 def first_lines(lines: Sequence[str], where: str, most: int = 5) -> list[str]:
-    """The first few, and a line that says where the others are."""
-    return [*lines[:most], *([f"and {len(lines) - most:,} more {where}"] if len(lines) > most else [])]
+    """The first few lines, and then `and 4 more {where}`."""
+    return [*lines[:most], f"and {len(lines) - most:,} more {where}"] if len(lines) > most else list(lines)
 
 
 def on_lines(lines: Sequence[object]) -> str:
