@@ -24,7 +24,6 @@ COMMENT ON COLUMN backtest.energy_adjustment IS 'The energy that it stored less 
 COMMENT ON COLUMN backtest.imbalance_kwh IS 'Energy above or below the day-ahead position and its activations.';
 COMMENT ON COLUMN backtest.service_kwh IS 'Energy delivered on activations.';
 COMMENT ON COLUMN backtest.plans IS 'How many plans were solved and audited.';
-COMMENT ON COLUMN backtest.run_id IS 'The run.';
 COMMENT ON COLUMN backtest.delivered_kwh IS 'Energy into vehicles, at the plug.';
 COMMENT ON COLUMN backtest.peak_kw IS 'The highest sum of the sites'' grid power.';
 COMMENT ON COLUMN backtest.demand_charge IS 'What these days add to the charges on the month''s peaks. It is part of other_costs.';
@@ -36,8 +35,6 @@ SELECT * EXCLUDE (run_id, day), run_id FROM result_backtest_shortfalls WHERE run
 COMMENT ON VIEW backtest_shortfalls IS 'Each short trip or session of the latest backtest.';
 COMMENT ON COLUMN backtest_shortfalls.policy IS 'The policy under which it was short.';
 COMMENT ON COLUMN backtest_shortfalls.service_level IS 'That policy''s service level.';
-COMMENT ON COLUMN backtest_shortfalls.vehicle_id IS 'The vehicle.';
 COMMENT ON COLUMN backtest_shortfalls.stay_id IS 'The booking or session.';
 COMMENT ON COLUMN backtest_shortfalls.departure IS 'When it left.';
 COMMENT ON COLUMN backtest_shortfalls.missing_kwh IS 'Energy that it lacked.';
-COMMENT ON COLUMN backtest_shortfalls.run_id IS 'The run.';

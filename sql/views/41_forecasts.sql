@@ -8,7 +8,6 @@ ORDER BY kind, site_id, tariff, start;
 COMMENT ON VIEW forecasts IS 'The newest forecast of each step, by `evpipe forecast` or for a day-ahead plan.';
 COMMENT ON COLUMN forecasts.kind IS 'load, pv or wind (kW); prices (per kWh bought, without adders); or, for the fleet and each hour, arrivals, arrival_energy (kWh) or bookings not yet made.';
 COMMENT ON COLUMN forecasts.site_id IS 'The site; empty for prices and for the fleet.';
-COMMENT ON COLUMN forecasts.start IS 'Start of the step.';
 COMMENT ON COLUMN forecasts.made_at IS 'The cut-off: no later value was used.';
 COMMENT ON COLUMN forecasts.p10 IS 'One value in ten should fall below this.';
 COMMENT ON COLUMN forecasts.p50 IS 'The middle forecast, which plans use.';
@@ -18,7 +17,6 @@ COMMENT ON COLUMN forecasts.naive IS 'The value of a week before; for PV and win
 COMMENT ON COLUMN forecasts.actual IS 'The real value, if the inputs had it when the forecast was run.';
 COMMENT ON COLUMN forecasts.method IS 'ridge, or naive where the history is short or ends early.';
 COMMENT ON COLUMN forecasts.tariff IS 'The tariff, for prices.';
-COMMENT ON COLUMN forecasts.run_id IS 'The run that made it.';
 
 CREATE OR REPLACE VIEW forecast_errors AS
 SELECT e.* EXCLUDE (run_id, day), run_id FROM result_forecast_errors e JOIN run_log USING (run_id)
@@ -36,15 +34,10 @@ COMMENT ON COLUMN forecast_errors.naive_mae IS 'The same for the naive forecast.
 COMMENT ON COLUMN forecast_errors.mape_pct IS 'Mean absolute error of p50 in percent of the real value; empty if one is zero or below.';
 COMMENT ON COLUMN forecast_errors.naive_mape_pct IS 'The same for the naive forecast.';
 COMMENT ON COLUMN forecast_errors.coverage_pct IS 'Share of real values from p10 to p90, both included.';
-COMMENT ON COLUMN forecast_errors.run_id IS 'The run that measured them.';
 
 CREATE OR REPLACE VIEW reserves AS
 SELECT day, vehicle_id, start, reserve_soc, run_id FROM result_reserves
 WHERE run_id IN (SELECT run_id FROM latest_plans);
 
 COMMENT ON VIEW reserves IS 'The charge that the day-ahead plan aims to keep for unbooked trips, in the steps that have one.';
-COMMENT ON COLUMN reserves.day IS 'The local day.';
-COMMENT ON COLUMN reserves.vehicle_id IS 'The vehicle.';
-COMMENT ON COLUMN reserves.start IS 'Start of the step.';
 COMMENT ON COLUMN reserves.reserve_soc IS 'State of charge wanted at the step''s end.';
-COMMENT ON COLUMN reserves.run_id IS 'The run that planned it.';

@@ -9,23 +9,15 @@ SELECT day, flow, start,
 FROM candidates JOIN run_log USING (run_id) QUALIFY coalesce(start < "end", true) ORDER BY day, started_at;
 
 COMMENT ON VIEW plans_in_force IS 'Which run governs each part of a day: its day-ahead plan, then each replan.';
-COMMENT ON COLUMN plans_in_force.day IS 'The local day.';
 COMMENT ON COLUMN plans_in_force.flow IS 'day-ahead or replan.';
 COMMENT ON COLUMN plans_in_force.start IS 'When it takes over; empty for the day-ahead plan.';
 COMMENT ON COLUMN plans_in_force."end" IS 'When the next takes over; empty for the last.';
-COMMENT ON COLUMN plans_in_force.run_id IS 'The run.';
 
 CREATE OR REPLACE VIEW current_schedule AS
 SELECT s.day, vehicle_id, site_id, s.start, power_kw, soc, flow, run_id
 FROM result_schedule s JOIN plans_in_force p USING (run_id) WHERE coalesce(s.start < p."end", true);
 
 COMMENT ON VIEW current_schedule IS 'Like schedule, but each step comes from the plan in force then.';
-COMMENT ON COLUMN current_schedule.day IS 'The local day.';
-COMMENT ON COLUMN current_schedule.vehicle_id IS 'The vehicle.';
-COMMENT ON COLUMN current_schedule.site_id IS 'Where it is plugged in.';
-COMMENT ON COLUMN current_schedule.start IS 'Start of the step.';
-COMMENT ON COLUMN current_schedule.power_kw IS 'Power at the plug, positive when charging.';
-COMMENT ON COLUMN current_schedule.soc IS 'State of charge at the step''s end.';
 COMMENT ON COLUMN current_schedule.flow IS 'day-ahead or replan.';
 COMMENT ON COLUMN current_schedule.run_id IS 'The run that planned the step.';
 
@@ -34,11 +26,6 @@ SELECT s.day, site_id, s.start, grid_kw, cost, flow, run_id
 FROM result_site_power s JOIN plans_in_force p USING (run_id) WHERE coalesce(s.start < p."end", true);
 
 COMMENT ON VIEW current_site_power IS 'Like site_power, but each step comes from the plan in force then.';
-COMMENT ON COLUMN current_site_power.day IS 'The local day.';
-COMMENT ON COLUMN current_site_power.site_id IS 'The site.';
-COMMENT ON COLUMN current_site_power.start IS 'Start of the step.';
-COMMENT ON COLUMN current_site_power.grid_kw IS 'Power over the meter, positive when drawing.';
-COMMENT ON COLUMN current_site_power.cost IS 'The bill of the step.';
 COMMENT ON COLUMN current_site_power.flow IS 'day-ahead or replan.';
 COMMENT ON COLUMN current_site_power.run_id IS 'The run that planned the step.';
 
@@ -50,8 +37,6 @@ WHERE leaves_in_day AND cause IS NOT NULL AND (
 );
 
 COMMENT ON VIEW current_shortfalls IS 'Like shortfalls, but by the plan in force at each departure.';
-COMMENT ON COLUMN current_shortfalls.day IS 'The local day.';
-COMMENT ON COLUMN current_shortfalls.vehicle_id IS 'The vehicle.';
 COMMENT ON COLUMN current_shortfalls.departure IS 'When it leaves.';
 COMMENT ON COLUMN current_shortfalls.missing_kwh IS 'Energy that it lacks.';
 COMMENT ON COLUMN current_shortfalls.cause IS 'The main cause.';
@@ -70,8 +55,6 @@ SELECT day, start, position_kw, coalesce(r.requested_kw, 0) AS requested_kw, pla
 FROM planned JOIN committed USING (day, start) LEFT JOIN result_requests r USING (run_id, day, start) ORDER BY start;
 
 COMMENT ON VIEW imbalance IS 'The fleet''s power under the plans in force, against its day-ahead position.';
-COMMENT ON COLUMN imbalance.day IS 'The local day.';
-COMMENT ON COLUMN imbalance.start IS 'Start of the step.';
 COMMENT ON COLUMN imbalance.position_kw IS 'The sum of the sites'' grid power in the day-ahead plan.';
 COMMENT ON COLUMN imbalance.requested_kw IS 'What activations add to it: positive for down, negative for up.';
 COMMENT ON COLUMN imbalance.planned_kw IS 'The same sum in the plan in force.';

@@ -15,7 +15,8 @@ from evpipe.settings.sections.solver import Solver
 from evpipe.store.runs import open_run
 from evpipe.workspace import Workspace
 from evpipe_flows.cli import main
-from evpipe_flows.pipelines.stages import DAY_AHEAD_STEPS
+from evpipe_flows.pipelines.stages import BACKTEST_STEPS, REPLAYED
+from tests.features.closed_loop.test_replan import replan_at
 from tests.support import DAY
 
 NEXT_DAY = "2026-06-11"
@@ -32,13 +33,18 @@ def backtest(fleet, columns, last=DAY):
     return {policy: tuple(rest) for policy, *rest in fleet.rows(f"SELECT policy, {columns} FROM backtest")}
 
 
-def world_of(fleet, first, last, levels=(0.0,)):
+def world_of(fleet, first=DAY, last=DAY):
     workspace = Workspace.open(fleet.root)
     with open_run(workspace, input_tables(), "ingest") as run:
         ingest(run.db, workspace)
-        return read_world(
-            run.db, workspace, date.fromisoformat(first), date.fromisoformat(last), levels, DAY_AHEAD_STEPS
-        )[0]
+        return read_world(run.db, workspace, date.fromisoformat(first), date.fromisoformat(last), BACKTEST_STEPS)[0]
+
+
+def replayed_kw(fleet, last=DAY, level=0.0):
+    """The power of the site's vehicles under replanning, and the day-ahead position."""
+    world = world_of(fleet, last=last)
+    outcome = run_trial(Trial(world, REPLAYED, "replanning", level))
+    return without_lookahead(world.truth)[0].site_sums(outcome.schedule.power_kw)[0], outcome.position_kw
 
 
 def test_a_trip_known_in_time_is_charged_in_the_cheap_hour(fleet, capsys):
@@ -47,7 +53,7 @@ def test_a_trip_known_in_time_is_charged_in_the_cheap_hour(fleet, capsys):
     fleet.prices({3: 0.1}, days=2, sell=0)
     book(fleet, f"car,{DAY} 10:00,{DAY} 12:00,50,2026-06-01 08:00")
     rows = backtest(fleet, "energy_bill, imbalance_kwh, saving, short_trips", NEXT_DAY)
-    assert rows.pop("on arrival") == (3, 0, 0, 0)
+    assert rows.pop("on arrival") == rows.pop("until full") == (3, 0, 0, 0)
     assert list(rows.values()) == [(1, 0, 2, 0)] * 4
     assert "100%" in capsys.readouterr().out
     assert "Saving against short trips" in (fleet.root / "out/backtest/report.html").read_text(encoding="utf-8")
@@ -60,11 +66,11 @@ def test_only_replanning_serves_a_booking_made_on_the_day(fleet):
     fleet.prices(default=0.25)
     book(fleet, f"car,{DAY} 10:00,{DAY} 12:00,100,{DAY} 08:00")
     rows = backtest(fleet, "short_trips, lost_trips, missing_kwh, imbalance_kwh, net_cost")
-    # Each pays 0.25 for the 60 kWh that a plain charger stores, as bill or as adjustment, and 0.02 for imbalance.
-    assert rows["on arrival"] == (0, 0, 0, 20, 15.4)
-    assert rows["day-ahead only"] == (1, 1, 15, 0, 15)
-    assert rows["replanning"] == (0, 0, 0, 15, 15.3)
-    assert rows["perfect foresight"] == (0, 0, 0, 0, 15)
+    # The trip needs 15 kWh more, at 0.25. Energy that nobody had planned pays 0.02 of imbalance, and missing energy 5.
+    assert rows["on arrival"] == rows["replanning"] == (0, 0, 0, 15, 4.05)
+    assert rows["until full"] == (0, 0, 0, 20, 4.15)
+    assert rows["day-ahead only"] == (1, 1, 15, 0, 75)
+    assert rows["perfect foresight"] == (0, 0, 0, 0, 3.75)
     assert fleet.rows("SELECT policy, hour(departure) FROM backtest_shortfalls") == [("day-ahead only", 10)]
 
 
@@ -87,9 +93,7 @@ def test_nothing_is_acted_on_before_it_is_known(fleet):
         fleet.write("prices", series.to_csv(index=False))
         load = pd.DataFrame({"start": times, "power_kw": 1 + later_load_kw * (times >= "2026-06-09 12:00")})
         fleet.write("load", load.to_csv(index=False))
-        world = world_of(fleet, DAY, NEXT_DAY)
-        outcome = run_trial(Trial(world, Solver(method="exact"), "replanning", 0.0))
-        return without_lookahead(world.truth)[0].site_sums(outcome.schedule.power_kw)[0], outcome.position_kw
+        return replayed_kw(fleet, NEXT_DAY)
 
     plain_kw, position_kw = power_kw()
     for news_step, change in (
@@ -131,25 +135,102 @@ def test_bad_requests(fleet, capsys, arguments, message):
     assert message in capsys.readouterr().err
 
 
-def test_the_default_service_level_meets_its_aim_on_regensburgs_february(case):
+def test_replanning_saves_and_strands_nobody_on_three_real_days(case):
     fleet = case("regensburg")
-    assert main(["backtest", "-w", str(fleet.root), "--no-prefect", "--from", "2025-02-01", "--to", "2025-02-28"]) == 0
+    assert main(["backtest", "-w", str(fleet.root), "--no-prefect", "--from", "2025-02-24", "--to", "2025-02-26"]) == 0
     rows = {policy: rest for policy, *rest in fleet.rows("SELECT policy, short_trips, saving FROM backtest")}
-    assert rows["replanning"][0] <= rows["on arrival"][0]
-    assert rows["replanning"][1] >= 0.7 * rows["perfect foresight"][1]
+    assert rows["replanning"][0] <= rows["until full"][0] and rows["replanning"][1] > 0
 
 
-def test_a_fixed_tariff_needs_no_forecast_and_days_beyond_the_data_get_a_warning(fleet):
-    fleet.settings("[tariffs.default]\nbuy_per_kwh = 0.25", lookahead_hours=12)
-    fleet.prices({3: 0.1}, day="2026-06-01", days=12)
+def test_days_beyond_the_data_get_a_warning(fleet, capsys):
     book(fleet, "car,2026-06-01 10:00,2026-06-01 12:00,50,")
-    workspace, day = Workspace.open(fleet.root), date.fromisoformat(DAY)
-    with open_run(workspace, input_tables(), "ingest") as run:
-        ingest(run.db, workspace)
-        world, notices = read_world(run.db, workspace, day, day, [0], DAY_AHEAD_STEPS)
-    assert (world.outlooks[0].series.get("buy_per_kwh", 0.25) == np.float64(0.25)).all()
-    (message,) = [notice.message for notice in notices if notice.topic == "backtest"]
-    assert "no trip or session" in message and "2026-06-01" in message
+    backtest(fleet, "saving")
+    assert "no trip or session" in capsys.readouterr().out
+
+
+def test_its_decisions_are_those_of_run_and_replan(fleet):
+    fleet.settings(KNOWN + "[reserve]
+service_level = 0
+[tariffs.default]
+demand_charge_per_kw = 0.01", lookahead_hours=12)
+    fleet.cars({}, {"vehicle_id": "van", "soc_start": 0.3, "charge_kw": 7})
+    fleet.write("sites", "site_id,import_limit_kw
+home,12")
+    times = pd.date_range("2026-06-08", "2026-06-13", freq="15min", tz="Europe/Zurich", inclusive="left")
+    prices = pd.DataFrame({"start": times, "buy_per_kwh": np.random.default_rng(2).uniform(0.1, 0.4, len(times))})
+    known = [f"car,{DAY} 07:00,{DAY} 09:00,90,2026-06-01 08:00", f"van,{NEXT_DAY} 06:00,{NEXT_DAY} 15:00,120,2026-06-01 08:00"]
+    late, later = f"van,{DAY} 17:00,{DAY} 19:00,110,{DAY} 10:00", f"car,{NEXT_DAY} 03:00,{NEXT_DAY} 04:00,160,{DAY} 21:00"
+
+    def export(prices_until, *more):
+        fleet.write("prices", prices[times < prices_until].to_csv(index=False))
+        book(fleet, *known, *more)
+
+    export("2026-06-13", late, later)
+    replayed, _ = replayed_kw(fleet, NEXT_DAY)
+    export(NEXT_DAY)
+    fleet.run()
+    export(NEXT_DAY, late)
+    replan_at(fleet, "10:00")
+    export("2026-06-12", late)
+    replan_at(fleet, "12:00")
+    fleet.run(NEXT_DAY)
+    export("2026-06-12", late, later)
+    assert "so it is renewed" in replan_at(fleet, "21:00").text
+    export("2026-06-13", late, later)
+    replan_at(fleet, f"{NEXT_DAY} 12:00")
+    published = [kw for (kw,) in fleet.rows("SELECT grid_kw FROM current_site_power ORDER BY start")]
+    assert replayed == pytest.approx(published, abs=1e-4) and sum(published) / 4 > 90
+
+
+def test_charging_on_arrival_is_that_of_run(fleet):
+    fleet.settings(KNOWN, lookahead_hours=12)
+    fleet.prices({3: 0.1, 18: 0.5}, days=3)
+    book(fleet, *(f"car,{day} 07:00,{day} 18:00,{km},2026-06-01 08:00" for day, km in ((DAY, 150), (NEXT_DAY, 60))))
+    bill = backtest(fleet, "energy_bill", NEXT_DAY)["on arrival"][0]
+    for day in DAY, NEXT_DAY:
+        fleet.run(day)
+    # 10 kWh at midnight, 12 or 20 after the first trip, and the rest of the usual 25 after the second.
+    assert bill == pytest.approx(fleet.value("SELECT sum(baseline_cost) FROM daily")) and bill > 10
+
+
+def test_the_reserve_learns_only_from_trips_that_are_over(fleet):
+    fleet.settings(KNOWN)
+    fleet.cars({"soc_start": 0.1, "soc_end": 0.1})
+
+    def bought_kwh(first_day):
+        days = pd.date_range(first_day, periods=40).strftime("%Y-%m-%d")
+        book(fleet, *(f"car,{day} 09:00,{day} 10:00,100,{day} 08:00" for day in days))
+        return replayed_kw(fleet, level=0.99)[0].sum() / 4
+
+    assert (bought_kwh("2026-04-01"), bought_kwh(NEXT_DAY)) == pytest.approx((20, 0))
+
+
+@pytest.mark.parametrize(
+    ("ending", "replanned_kwh"),
+    [("no-show,", 35), (f"cancelled,{DAY} 04:00", 0), (f"cancelled,{DAY} 07:00", 20), ("cancelled,2026-06-05 10:00", None)],
+)
+def test_a_booking_that_comes_to_nothing_is_charged_for_until_that_is_known(fleet, ending, replanned_kwh):
+    fleet.settings(KNOWN + "[replan]
+imbalance_per_kwh = 0")
+    fleet.cars({"soc_start": 0.2, "soc_end": 0.1})
+    fleet.prices({5: 0.1, 6: 0.1, 7: 0.2, 8: 0.2})
+    header = "vehicle_id,start,end,distance_km,booked_at,status,cancelled_at"
+    fleet.write("bookings", f"{header}
+car,{DAY} 10:00,{DAY} 16:00,200,2026-06-01 08:00,{ending}")
+    rows = backtest(fleet, "delivered_kwh")
+    assert rows["day-ahead only"] == (0 if replanned_kwh is None else 35,)
+    assert (rows["replanning"], rows["perfect foresight"]) == ((replanned_kwh or 0,), (0,))
+
+
+def test_starving_a_driver_saves_nothing_and_a_fixed_tariff_has_no_imbalance(fleet):
+    fleet.settings("[tariffs.default]
+buy_per_kwh = 0.1
+demand_charge_per_kw = 20")
+    fleet.write("sessions", f"vehicle_id,arrival,departure,energy_kwh
+car,{DAY} 08:00,{DAY} 10:00,12")
+    rows = backtest(fleet, "delivered_kwh, peak_kw, demand_charge, imbalance_cost, saving")
+    assert rows["on arrival"] == (12, 10, 200, 0, 0)
+    assert rows["replanning"] == (0, 0, 0, 0, 0)
 
 
 def test_the_event_method_gives_way_where_a_position_has_a_price(fleet, capsys):

@@ -40,3 +40,13 @@ def test_the_earlier_plan_held_until_then_and_the_next_day_knows(fleet, run_at):
     run_at(f"{DAY} 12:00")
     fleet.run("2026-06-11")
     assert fleet.value("SELECT arrival_kwh FROM stays WHERE day = '2026-06-11'") == pytest.approx(25 + 10)
+
+
+def test_steps_that_were_not_carried_out_set_no_peak(fleet, run_at):
+    fleet.settings("[tariffs.default]\ndemand_charge_per_kw = 0.001")
+    fleet.trips(("18:00", "20:00", 150))
+    run_at(f"{DAY} 19:00")
+    assert kwh_by_hour(fleet) == {2: 10}
+    fleet.trips(("18:00", "20:00", 150), ("2026-06-11 18:00", "2026-06-11 20:00", 50))
+    fleet.run("2026-06-11")
+    assert fleet.kpi("demand_charge", "2026-06-11")[0] == pytest.approx(0.001 * 10)
