@@ -11,7 +11,6 @@ from evpipe.features.closed_loop.backtest.loop import Trial, run_trial
 from evpipe.features.closed_loop.backtest.world import without_lookahead
 from evpipe.ingest.loading import ingest
 from evpipe.ingest.schema import input_tables
-from evpipe.settings.sections.solver import Solver
 from evpipe.store.runs import open_run
 from evpipe.workspace import Workspace
 from evpipe_flows.cli import main
@@ -149,17 +148,21 @@ def test_days_beyond_the_data_get_a_warning(fleet, capsys):
 
 
 def test_its_decisions_are_those_of_run_and_replan(fleet):
-    fleet.settings(KNOWN + "[reserve]
-service_level = 0
-[tariffs.default]
-demand_charge_per_kw = 0.01", lookahead_hours=12)
+    fleet.settings(
+        KNOWN + "[reserve]\nservice_level = 0\n[tariffs.default]\ndemand_charge_per_kw = 0.01", lookahead_hours=12
+    )
     fleet.cars({}, {"vehicle_id": "van", "soc_start": 0.3, "charge_kw": 7})
-    fleet.write("sites", "site_id,import_limit_kw
-home,12")
+    fleet.write("sites", "site_id,import_limit_kw\nhome,12")
     times = pd.date_range("2026-06-08", "2026-06-13", freq="15min", tz="Europe/Zurich", inclusive="left")
     prices = pd.DataFrame({"start": times, "buy_per_kwh": np.random.default_rng(2).uniform(0.1, 0.4, len(times))})
-    known = [f"car,{DAY} 07:00,{DAY} 09:00,90,2026-06-01 08:00", f"van,{NEXT_DAY} 06:00,{NEXT_DAY} 15:00,120,2026-06-01 08:00"]
-    late, later = f"van,{DAY} 17:00,{DAY} 19:00,110,{DAY} 10:00", f"car,{NEXT_DAY} 03:00,{NEXT_DAY} 04:00,160,{DAY} 21:00"
+    known = [
+        f"car,{DAY} 07:00,{DAY} 09:00,90,2026-06-01 08:00",
+        f"van,{NEXT_DAY} 06:00,{NEXT_DAY} 15:00,120,2026-06-01 08:00",
+    ]
+    late, later = (
+        f"van,{DAY} 17:00,{DAY} 19:00,110,{DAY} 10:00",
+        f"car,{NEXT_DAY} 03:00,{NEXT_DAY} 04:00,160,{DAY} 21:00",
+    )
 
     def export(prices_until, *more):
         fleet.write("prices", prices[times < prices_until].to_csv(index=False))
@@ -207,27 +210,27 @@ def test_the_reserve_learns_only_from_trips_that_are_over(fleet):
 
 @pytest.mark.parametrize(
     ("ending", "replanned_kwh"),
-    [("no-show,", 35), (f"cancelled,{DAY} 04:00", 0), (f"cancelled,{DAY} 07:00", 20), ("cancelled,2026-06-05 10:00", None)],
+    [
+        ("no-show,", 35),
+        (f"cancelled,{DAY} 04:00", 0),
+        (f"cancelled,{DAY} 07:00", 20),
+        ("cancelled,2026-06-05 10:00", None),
+    ],
 )
 def test_a_booking_that_comes_to_nothing_is_charged_for_until_that_is_known(fleet, ending, replanned_kwh):
-    fleet.settings(KNOWN + "[replan]
-imbalance_per_kwh = 0")
+    fleet.settings(KNOWN + "[replan]\nimbalance_per_kwh = 0")
     fleet.cars({"soc_start": 0.2, "soc_end": 0.1})
     fleet.prices({5: 0.1, 6: 0.1, 7: 0.2, 8: 0.2})
     header = "vehicle_id,start,end,distance_km,booked_at,status,cancelled_at"
-    fleet.write("bookings", f"{header}
-car,{DAY} 10:00,{DAY} 16:00,200,2026-06-01 08:00,{ending}")
+    fleet.write("bookings", f"{header}\ncar,{DAY} 10:00,{DAY} 16:00,200,2026-06-01 08:00,{ending}")
     rows = backtest(fleet, "delivered_kwh")
     assert rows["day-ahead only"] == (0 if replanned_kwh is None else 35,)
     assert (rows["replanning"], rows["perfect foresight"]) == ((replanned_kwh or 0,), (0,))
 
 
 def test_starving_a_driver_saves_nothing_and_a_fixed_tariff_has_no_imbalance(fleet):
-    fleet.settings("[tariffs.default]
-buy_per_kwh = 0.1
-demand_charge_per_kw = 20")
-    fleet.write("sessions", f"vehicle_id,arrival,departure,energy_kwh
-car,{DAY} 08:00,{DAY} 10:00,12")
+    fleet.settings("[tariffs.default]\nbuy_per_kwh = 0.1\ndemand_charge_per_kw = 20")
+    fleet.write("sessions", f"vehicle_id,arrival,departure,energy_kwh\ncar,{DAY} 08:00,{DAY} 10:00,12")
     rows = backtest(fleet, "delivered_kwh, peak_kw, demand_charge, imbalance_cost, saving")
     assert rows["on arrival"] == (12, 10, 200, 0, 0)
     assert rows["replanning"] == (0, 0, 0, 0, 0)
