@@ -3,6 +3,7 @@
 import json
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
@@ -18,7 +19,10 @@ class Seen:
 
 
 class MockWeb:
-    """`answers` holds (status, body) or (status, body, headers), given in turn. The last one repeats."""
+    """`answers` holds (status, body) or (status, body, headers), given in turn. The last one repeats.
+
+    A function in their place is called with the stream, and writes the whole answer itself.
+    """
 
     def __init__(self):
         self.answers, self.seen = [(200, b"")], []
@@ -28,7 +32,11 @@ class MockWeb:
             def do_GET(self):
                 url, sent = urlsplit(self.path), self.rfile.read(int(self.headers.get("Content-Length", 0)))
                 mock.seen.append(Seen(url.path, dict(parse_qsl(url.query)), dict(self.headers), sent, time.time()))
-                status, body, *headers = mock.answers.pop(0) if len(mock.answers) > 1 else mock.answers[0]
+                answer = mock.answers.pop(0) if len(mock.answers) > 1 else mock.answers[0]
+                with suppress(ConnectionError):
+                    answer(self.wfile) if callable(answer) else self.send_answer(*answer)
+
+            def send_answer(self, status, body, *headers):
                 body = body.encode() if isinstance(body, str) else body
                 self.send_response(status)
                 for name, value in ({"Content-Length": len(body)} | dict(*headers)).items():

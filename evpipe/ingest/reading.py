@@ -17,7 +17,7 @@ from evpipe.ingest.source import RawTable, Source
 from evpipe.ingest.values.text import clean_text
 from evpipe.notices import Notice
 
-READER_VERSION = 3
+READER_VERSION = 4
 """Raise this when unchanged files would now be read differently."""
 FEWEST_ROWS_TO_REFUSE = 3
 

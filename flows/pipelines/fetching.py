@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from functools import partial
 
 from evpipe.errors import EvpipeError, InputError, nearest
@@ -12,6 +12,7 @@ from evpipe.ingest.downloads.retries import NotYet, Retries
 from evpipe.ingest.downloads.secrets import Secrets
 from evpipe.ingest.kinds import all_kinds
 from evpipe.notices import Notice
+from evpipe.problem.horizon import local_midnight
 from evpipe.settings.sections.fetch import Entsoe, Fetch
 from evpipe.store.outcomes import STALE_INPUT
 from evpipe.workspace import Workspace
@@ -98,15 +99,30 @@ def fetch_inputs(runner: Runner, workspace: Workspace, days: Sequence[date], *, 
         return True
 
     # Prices come first: after a wait for them, the other inputs should be fresh.
+    is_answering = True
     for day in days if entsoe_settings.area else ():
-        download = partial(entsoe.download_prices, workspace, secrets, day)
-        if not entsoe.has_prices(workspace, day) and not succeeds("prices", day, entsoe_settings, download):
-            break
+        if not entsoe.has_prices(workspace, day):
+            if not succeeds("prices", day, entsoe_settings, partial(entsoe.download_prices, workspace, secrets, day)):
+                break
+        elif is_answering and not entsoe.is_final(workspace, day):
+            try:
+                entsoe.refresh_prices(workspace, secrets, day)
+            except EvpipeError as error:
+                log.info("the stored prices for %s stand unconfirmed: %s", day, error)
+                is_answering = False
+    now = _time_of_planning(workspace, days)
     for kind, settings in sorted(sources.items(), key=lambda source: source[0] != "prices"):
         for file_day in days if urls.is_daily(settings) else [None]:
-            if not succeeds(kind, file_day, settings, partial(urls.download, workspace, secrets, kind, file_day)):
+            download = partial(urls.download, workspace, secrets, kind, file_day, now)
+            if not urls.is_fresh(workspace, kind, file_day) and not succeeds(kind, file_day, settings, download):
                 break
     return Fetched(failures)
+
+
+def _time_of_planning(workspace: Workspace, days: Sequence[date]) -> datetime:
+    """Now; or, for days that are past, when the first of them began."""
+    now = datetime.now(UTC)
+    return now if min(days) >= workspace.local_day(now) else local_midnight(min(days), workspace.zone)
 
 
 def _ignoring_not_yet(download: Callable[[], None]) -> Callable[[], None]:

@@ -94,6 +94,28 @@ def test_gme_offers_by_quarter_hour(read_text):
     assert rows[["direction", "offered_mw"]].to_numpy().tolist() == [["up", 1.234], ["down", 1.234]]
 
 
+@pytest.mark.parametrize(
+    ("offers", "starts", "ends"),
+    [
+        ([("ACC", 1), ("ACC", 24)], "22:00 21:00", "23:00 22:00"),
+        ([("ACC", 1), ("ACC", 96)], "22:00 21:45", "22:15 22:00"),
+        ([("ACC", 1), ("ACC", 24), ("REV", 96)], "22:00 03:45", "22:15 04:00"),
+    ],
+)
+def test_gme_periods_with_no_granularity_show_their_length_by_their_count(read_text, offers, starts, ends):
+    shared = {"MARKET_CD": "MSD", "BID_OFFER_DATE_DT": 20260610, "PURPOSE_CD": "OFF", "QUANTITY_NO": "1.5"}
+    records = "".join(xml("OfferteOperatori", STATUS_CD=s, PERIOD=n, **shared) for s, n in offers)
+    rows = read_text(f"<NewDataSet>{records}</NewDataSet>", "asm_bids").rows
+    assert (clock(rows["start"]), clock(rows["end"])) == (starts, ends)
+
+
+def test_unnumbered_german_quarter_hours_were_the_other_auction_until_october_2025(read_text):
+    german = a44("PT15M", {1: 9}).replace("<Period>", "<in_Domain.mRID>10Y1001A1001A82H</in_Domain.mRID><Period>")
+    earlier = document(german.replace("2026", "2025"))
+    assert len(read_text(document(german), "prices").rows) == len(read_text(earlier, "prices", sequence=2).rows) == 8
+    assert read_text(earlier, "prices").rows.empty
+
+
 def test_gme_results_with_sales(read_text):
     header = "flowdate,hour,period,zone,volumespurchased,volumessold,averagepurchasingprice,averagesellingprice"
     rows = read_text(f"{header}\n20260610,2,5,SUD,10.0,4.0,60.0,250.0", "asm_bids").rows

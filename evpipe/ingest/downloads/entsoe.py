@@ -5,7 +5,9 @@ reply holds whole market days, and that a token which makes over 400 requests a 
 """
 
 import re
+import tempfile
 import time
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -15,9 +17,11 @@ import pandas as pd
 
 from evpipe.errors import InputError
 from evpipe.ingest.downloads.retries import NotYet, TryAgain
-from evpipe.ingest.downloads.saving import read_rows, save_input
+from evpipe.ingest.downloads.saving import rows_of, save_input, source_at
 from evpipe.ingest.downloads.secrets import Secrets
 from evpipe.ingest.downloads.web import TRANSIENT_STATUSES, raise_for_status, request
+from evpipe.ingest.formats.entsoe_xml import SEQUENCE, TWO_AUCTIONS
+from evpipe.ingest.reading import read_file
 from evpipe.problem.horizon import local_midnight
 from evpipe.settings.bidding_zones import BIDDING_ZONES
 from evpipe.settings.sections.fetch import Entsoe
@@ -25,26 +29,58 @@ from evpipe.workspace import Workspace
 
 TOKEN = "ENTSOE_TOKEN"
 TIMEOUT_S = 300
+REFRESH_TIMEOUT_S = 20
 BAN_S = 600
 SECONDS_PER_REQUEST = 0.2
 MARKET_TIME = ZoneInfo("Europe/Brussels")
-TWO_AUCTIONS = (BIDDING_ZONES["DE-LU"], BIDDING_ZONES["AT"])
-"""Here EXAA's auction (sequence 2) is published hours before the coupled market's, and would pass for it."""
 
 
 def has_prices(workspace: Workspace, day: date) -> bool:
-    """An auction's result is final, so a day that is here is not asked for again."""
-    path = _path(workspace, day)
-    try:
-        is_of_area = _area_code(workspace).encode() in path.read_bytes()
-        return is_of_area and _covers(read_rows(workspace, "prices", path, path.name), *_span(workspace, day))
-    except (OSError, InputError):
-        return False
+    return _are_whole(_stored_rows(workspace, day), *_span(workspace, day))
+
+
+def is_final(workspace: Workspace, day: date) -> bool:
+    """ENTSO-E does correct prices, so a copy stands only once it has been fetched or confirmed after its day."""
+    return _path(workspace, day).stat().st_mtime >= _span(workspace, day)[1].timestamp()
 
 
 def download_prices(workspace: Workspace, secrets: Secrets, day: date) -> None:
-    settings, area = workspace.settings.get(Entsoe), _area_code(workspace)
-    start, end = _span(workspace, day)
+    # West of the market's time zone, a local day's last hour belongs to the next auction.
+    auction_end = min(_span(workspace, day)[1], local_midnight(day + timedelta(days=1), MARKET_TIME))
+    _fetch(workspace, secrets, day, auction_end, TIMEOUT_S)
+
+
+def refresh_prices(workspace: Workspace, secrets: Secrets, day: date) -> None:
+    """Replaces a day's whole prices if they were corrected."""
+    _fetch(workspace, secrets, day, _span(workspace, day)[1], REFRESH_TIMEOUT_S)
+
+
+def _fetch(workspace: Workspace, secrets: Secrets, day: date, needed_end: datetime, timeout_s: float) -> None:
+    settings, destination = workspace.settings.get(Entsoe), source_at(workspace, "prices", _path(workspace, day))
+    start, sequence = _span(workspace, day)[0], destination.options.sequence or 1
+    query = _query(workspace, day, sequence) | {"securityToken": secrets.get(TOKEN)}
+    time.sleep(SECONDS_PER_REQUEST)
+    response = request("GET", secrets.fill(settings.url.get_secret_value()), timeout_s=timeout_s, params=query)
+    auction = f" of auction sequence {sequence}" * (sequence > 1)
+    not_yet = NotYet(f"ENTSO-E has no prices of {settings.area}{auction} for {day} yet")
+    _raise_for_refusal(response, secrets, not_yet)
+    with tempfile.TemporaryDirectory() as folder:
+        answer = Path(folder) / "answer"
+        answer.write_bytes(response.content)
+        rows = rows_of(answer, "ENTSO-E's answer", destination)
+        if not _covers(rows, start, needed_end):
+            raise not_yet
+        if not _are_whole(rows, start, needed_end):
+            raise NotYet(f"{not_yet}, only zeros")
+        # Each answer has a name and a time of its own, and would be ingested again.
+        if rows.reset_index(drop=True).equals(_stored_rows(workspace, day).reset_index(drop=True)):
+            destination.path.touch()
+        else:
+            save_input(answer, destination.path)
+
+
+def _query(workspace: Workspace, day: date, sequence: int) -> dict[str, str]:
+    area, (start, end) = _area_code(workspace), _span(workspace, day)
     query = {
         "documentType": "A44",
         "contract_MarketAgreement.type": "A01",
@@ -52,22 +88,24 @@ def download_prices(workspace: Workspace, secrets: Secrets, day: date) -> None:
         "out_Domain": area,
         "periodStart": f"{start:%Y%m%d%H%M}",
         "periodEnd": f"{end:%Y%m%d%H%M}",
-        "securityToken": secrets.get(TOKEN),
     }
-    if area in TWO_AUCTIONS:
-        query["classificationSequence_AttributeInstanceComponent.position"] = "1"
-    time.sleep(SECONDS_PER_REQUEST)
-    response = request("GET", secrets.fill(settings.url.get_secret_value()), timeout_s=TIMEOUT_S, params=query)
-    not_yet = NotYet(f"ENTSO-E has no prices of {settings.area} for {day} yet")
-    _raise_for_refusal(response, secrets, not_yet)
+    return query | ({SEQUENCE: str(sequence)} if area in TWO_AUCTIONS or sequence > 1 else {})
 
-    def check(file: Path) -> None:
-        # West of the market's time zone, a local day's last hour belongs to the next auction.
-        auction_end = min(end, local_midnight(day + timedelta(days=1), MARKET_TIME))
-        if not _covers(read_rows(workspace, "prices", file, "ENTSO-E's answer"), start, auction_end):
-            raise not_yet
 
-    save_input(_path(workspace, day), response.content, check)
+def _stored_rows(workspace: Workspace, day: date) -> pd.DataFrame:
+    """Empty if the day's file is missing, unreadable or of another area."""
+    path = _path(workspace, day)
+    with suppress(OSError, InputError):
+        if _area_code(workspace).encode() in path.read_bytes():
+            return read_file(source_at(workspace, "prices", path)).rows
+    return pd.DataFrame(columns=["start", "end", "buy_per_kwh"])
+
+
+def _are_whole(rows: pd.DataFrame, start: datetime, end: datetime) -> bool:
+    """A day of nothing but zeros is a placeholder."""
+    if not _covers(rows, start, end):
+        return False
+    return bool(rows.loc[(rows["end"] > start) & (rows["start"] < end), "buy_per_kwh"].any())
 
 
 def _raise_for_refusal(response: httpx.Response, secrets: Secrets, not_yet: NotYet) -> None:
@@ -83,6 +121,8 @@ def _raise_for_refusal(response: httpx.Response, secrets: Secrets, not_yet: NotY
         if "no matching data found" in reason.lower():
             raise not_yet
         raise InputError(f"ENTSO-E refused the request: {secrets.hide(reason)[:500]}", remedy="check [entsoe] area")
+    if response.status_code == 404 or response.is_server_error:
+        raise TryAgain(f"ENTSO-E answered {response.status_code}, as it does during an outage or at a wrong url")
     raise_for_status(response)
     if "Publication_MarketDocument" not in head:
         raise TryAgain("ENTSO-E sent something other than prices, as it does during maintenance")

@@ -33,6 +33,9 @@ class Secrets:
     def fill(self, template: str) -> str:
         return PLACEHOLDER.sub(lambda match: self.get(match[1]), template)
 
+    def used_in(self, *templates: str) -> list[str]:
+        return [self.get(name) for template in templates for name in PLACEHOLDER.findall(template)]
+
     def hide(self, text: str) -> str:
         """For text from a server, which may repeat what it was sent."""
         for value in self._values.values():

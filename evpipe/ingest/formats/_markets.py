@@ -1,8 +1,11 @@
 """What the exports of markets share."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
+from evpipe.ingest.grids.grid import as_text
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.values.dates import read_written
@@ -17,6 +20,12 @@ def market_prices(start: pd.Series, end: pd.Series | None, price: pd.Series, uni
         cells["end"] = end
     prices = ("buy_per_kwh", "sell_per_kwh")
     return RawTable(cells, dict.fromkeys(prices, unit), dict.fromkeys(prices, str(price.name)))
+
+
+def text_cells(records: Iterable[Iterable[object]], names: list[str]) -> pd.DataFrame:
+    """Values from a JSON document as text, with the records' numbers for lines."""
+    rows = [list(map(as_text, record)) for record in records]
+    return pd.DataFrame(rows, range(1, len(rows) + 1), names, dtype="str")
 
 
 def whole_numbers(cells: pd.Series) -> pd.Series:

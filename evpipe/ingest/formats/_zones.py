@@ -66,14 +66,22 @@ def keep_zone(table: Table, zones: pd.Series) -> Table:
 
 
 def is_in_sequence(source: OpenSource, sequences: pd.Series) -> pd.Series:
-    """Some zones have two day-ahead auctions. The first is the coupled European one."""
-    numbers = sorted(int(number) for number in sequences.dropna().unique())
-    if not numbers:
+    """Some zones have two day-ahead auctions. The first is the coupled European one; EXAA's comes out hours earlier.
+
+    In a workspace, a file that lacks the wanted auction gives no rows, so that it neither stops a run nor overrides
+    a file that has it.
+    """
+    if sequences.isna().all():
         return sequences.isna()
-    chosen = source.options.sequence or numbers[0]
+    sequences, chosen = sequences if (sequences == 1).any() else sequences.fillna(1), source.options.sequence or 1
+    numbers = sorted(int(number) for number in sequences.dropna().unique())
     if chosen not in numbers:
-        raise source.error(f"it has no auction sequence {chosen}", source.setting("sequence", numbers[0]))
-    if len(numbers) > 1 and not source.options.sequence:
+        cause = f"it has no auction sequence {chosen}" + " (the coupled auction)" * (chosen == 1)
+        remedy = f"to read the one that it has, {source.setting('sequence', numbers[0])}"
+        if source.is_from_command_line:
+            raise source.error(cause, remedy)
+        source.warn(f"{cause}, so none of its prices count; {remedy}")
+    elif len(numbers) > 1 and not source.options.sequence:
         source.warn(
             f"of its auctions, sequence {chosen} is read; for another, {source.setting('sequence', numbers[1])}"
         )

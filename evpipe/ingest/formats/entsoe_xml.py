@@ -12,11 +12,14 @@ from evpipe.ingest.formats._markets import market_prices
 from evpipe.ingest.formats._zones import is_in_sequence, is_in_zone
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
+from evpipe.settings.bidding_zones import BIDDING_ZONES
 
 KIND = "prices"
 PUBLISHER = "ENTSO-E"
 SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 DAY_AHEAD, REPEATS_LEFT_OUT = "A01", "A03"
+TWO_AUCTIONS = (BIDDING_ZONES["DE-LU"], BIDDING_ZONES["AT"])
+COUPLED_QUARTER_HOURS_SINCE = pd.Timestamp("2025-10-01", tz="Europe/Brussels")
 MOST_PRICES = 1_000_000
 COLUMNS = ["line", "start", "minutes", "price", "zone", "sequence", "unit"]
 
@@ -36,12 +39,13 @@ def read(source: OpenSource) -> RawTable:
     hour = points["start"].dt.floor("h")
     is_hourly = points["minutes"] == 60
     is_doubled = hour.isin(hour[is_hourly]) & hour.isin(hour[~is_hourly]) & points["sequence"].isna()
-    sequences = points["sequence"].astype(float).mask(is_doubled, 2.0 - is_hourly)
+    is_exaa = points["zone"].isin(TWO_AUCTIONS) & ~is_hourly & (points["start"] < COUPLED_QUARTER_HOURS_SINCE)
+    sequences = points["sequence"].astype(float).mask(is_doubled | is_exaa & points["sequence"].isna(), 2.0 - is_hourly)
     points = points[is_in_sequence(source, sequences).to_numpy()]
     if points["unit"].nunique() > 1:
         raise source.error(f"it has several units: {', '.join(points['unit'].unique())}", "request one at a time")
     length = pd.to_timedelta(points["minutes"], unit="min")
-    raw = market_prices(points["start"], length, points["price"].astype("str"), points["unit"].iloc[0])
+    raw = market_prices(points["start"], length, points["price"].astype("str"), next(iter(points["unit"]), "/MWh"))
     raw.decimal = "."
     return raw
 

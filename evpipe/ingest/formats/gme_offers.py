@@ -30,13 +30,15 @@ def recognises(source: OpenSource) -> bool:
 
 def read(source: OpenSource) -> RawTable:
     offers = markup.records(source, source.encoding, [RECORD], [*COLUMNS.values(), *TIMES, "STATUS_CD"])
+    # All of a day's offers show how its periods are counted, also those that are left out.
+    minutes = _gme.period_minutes(source, *(offers[name] for name in TIMES))
     for status, reason in WITHDRAWN.items():
         source.leave_out(offers.index[offers["STATUS_CD"] == status], reason)
     offers = offers[~offers["STATUS_CD"].isin(list(WITHDRAWN))]
     if source.options.zone:
         offers = offers[is_in_zone(source, offers["ZONE_CD"])]
-    day, hour, period, granularity = (offers[name] for name in TIMES)
-    times = _gme.periods(source, day, hour, period, granularity)
+    day, hour, period, _ = (offers[name] for name in TIMES)
+    times = _gme.periods(source, day, hour, period, minutes[offers.index])
     cells = pd.DataFrame({ours: offers[theirs] for ours, theirs in COLUMNS.items()}).loc[times.index]
     cells["direction"] = cells["direction"].replace({"OFF": "up", "BID": "down"})
     return RawTable(cells.join(times), {"price_per_mwh": "EUR/MWh"}, dict(COLUMNS), decimal=".")

@@ -1,24 +1,29 @@
-"""Day-ahead prices from Nord Pool's data portal: one day's JSON, or a list of several."""
+"""Day-ahead prices as JSON from Nord Pool's data portal or its Market Data API: one reply, or a list of several."""
 
+from collections.abc import Iterator
 from typing import Any
 
-import pandas as pd
-
-from evpipe.ingest.formats._markets import market_prices
+from evpipe.ingest.formats._markets import market_prices, text_cells
+from evpipe.ingest.formats._stated import price_unit
 from evpipe.ingest.formats._zones import choose_zone
-from evpipe.ingest.grids.grid import as_text
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
 
 ORDER = 20
 KIND = "prices"
 PUBLISHER = "Nord Pool"
-LISTS = ("multiAreaEntries", "multiIndexEntries")
+PORTAL_LISTS = ("multiAreaEntries", "multiIndexEntries")
 
 
 def _days(source: OpenSource) -> list[dict[str, Any]]:
     documents = source.json if isinstance(source.json, list) else [source.json]
-    return [day for day in documents if isinstance(day, dict) and any(isinstance(day.get(key), list) for key in LISTS)]
+    days = (day for document in documents for day in (document if isinstance(document, list) else [document]))
+    return [day for day in days if isinstance(day, dict) and any(isinstance(day.get(key), list) for key in _lists(day))]
+
+
+def _lists(day: dict[str, Any]) -> tuple[str, ...]:
+    """The API has an object for each area, and the portal all areas in each entry."""
+    return ("prices",) if "deliveryArea" in day else PORTAL_LISTS
 
 
 def recognises(source: OpenSource) -> bool:
@@ -26,20 +31,22 @@ def recognises(source: OpenSource) -> bool:
 
 
 def read(source: OpenSource) -> RawTable:
-    days = _days(source)
-    entries = [
-        entry if isinstance(entry, dict) else {} for day in days for key in LISTS for entry in day.get(key) or []
-    ]
-    prices = [areas if isinstance(areas := entry.get("entryPerArea"), dict) else {} for entry in entries]
-    zone = choose_zone(source, dict.fromkeys(area for areas in prices for area in areas))
-    currencies = sorted({str(day.get("currency", "")) for day in days})
-    if len(currencies) > 1:
-        raise source.error(f"it has several currencies: {', '.join(currencies)}", "request them all in one")
-    rows = [
-        map(as_text, (entry.get("deliveryStart"), entry.get("deliveryEnd"), areas.get(zone)))
-        for entry, areas in zip(entries, prices)
-    ]
-    cells = pd.DataFrame(map(list, rows), range(1, len(rows) + 1), ["start", "end", zone], dtype="str")
-    raw = market_prices(cells["start"], cells["end"], cells[zone], f"{currencies[0]}/MWh")
+    entries = [(day, *entry) for day in _days(source) for entry in _entries(day)]
+    zone = choose_zone(source, dict.fromkeys(area for *_, areas in entries for area in areas)) if entries else "price"
+    cells = text_cells(((start, end, areas.get(zone)) for _, start, end, areas in entries), ["start", "end", zone])
+    is_of_zone = [day.get("deliveryArea", zone) == zone for day, *_ in entries]
+    source.leave_out((line for line, is_ours in zip(cells.index, is_of_zone) if not is_ours), "it is of another zone")
+    cells = cells.loc[is_of_zone]
+    days = [day for (day, *_), is_ours in zip(entries, is_of_zone) if is_ours]
+    unit = price_unit(source, (str(day.get("unit") or f"{day.get('currency', '')}/MWh") for day in days))
+    raw = market_prices(cells["start"], cells["end"], cells[zone], unit)
     raw.timezone, raw.decimal = "UTC", "."
     return raw
+
+
+def _entries(day: dict[str, Any]) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
+    """Each period's start, end and price by area."""
+    for listed in (entry for key in _lists(day) for entry in day.get(key) or []):
+        entry = listed if isinstance(listed, dict) else {}
+        areas = {str(day["deliveryArea"]): entry.get("price")} if "deliveryArea" in day else entry.get("entryPerArea")
+        yield entry.get("deliveryStart"), entry.get("deliveryEnd"), areas if isinstance(areas, dict) else {}

@@ -1,9 +1,7 @@
 """Hourly series of PVGIS, by the European Commission's Joint Research Centre, as CSV or JSON."""
 
-import pandas as pd
-
+from evpipe.ingest.formats._markets import text_cells
 from evpipe.ingest.formats._solar import inside, modelled_hours, stated_number
-from evpipe.ingest.grids.grid import as_text
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.table import read_table
@@ -27,8 +25,7 @@ def recognises(source: OpenSource) -> bool:
 
 def read(source: OpenSource) -> RawTable:
     if isinstance(hours := inside(source.json, "outputs", "hourly"), list):
-        rows = [[as_text(inside(hour, key)) for key in ("time", "P")] for hour in hours]
-        cells = pd.DataFrame(rows, range(1, len(rows) + 1), ["time", "P"], dtype="str")
+        cells = text_cells(((inside(hour, "time"), inside(hour, "P")) for hour in hours), ["time", "P"])
         time, power = cells["time"], cells["P"] if (cells["P"] != "").any() else None
         size_kwp = inside(source.json, "inputs", "pv_module", "peak_power")
     else:

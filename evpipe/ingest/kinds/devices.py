@@ -1,7 +1,7 @@
 """What a site may have beside its vehicles, PV and load."""
 
 from evpipe.ingest.kinds._declaration import Column, Kind, Rule
-from evpipe.ingest.kinds.series import SITE, site_series
+from evpipe.ingest.kinds.series import SITE, TYPICAL, site_series
 
 ORDER = 25
 
@@ -56,4 +56,8 @@ GENERATORS = Kind(
     rules=(Rule("min_kw > max_kw", "min_kw is above max_kw"),),
 )
 
-KINDS = (BATTERIES, GENERATORS, site_series("wind", "A site's wind production. `pv_curtailable` applies to it too."))
+KINDS = (
+    BATTERIES,
+    GENERATORS,
+    site_series("wind", "A site's wind production. `pv_curtailable` applies to it too.", TYPICAL),
+)

@@ -18,6 +18,15 @@ class Fetch(Section):
     headers: dict[str, SecretStr] = Field({}, description='HTTP headers, such as `Authorization = "Bearer ${KEY}"`.')
     wait_minutes: float = Field(2, ge=0, le=1440, description="How long to keep trying a failure that may pass.")
     retry_seconds: float = Field(20, gt=0, le=86400, description="The pause between tries.")
+    timeout_minutes: float = Field(10, gt=0, le=1440, description="How long one try may take, with all its pages.")
+    refresh_minutes: float = Field(0, ge=0, description="A copy younger than this is not fetched again.")
+    least_share: float = Field(
+        0.5, ge=0, le=1, description="A download with less than this share of its copy's rows is refused; 0 takes any."
+    )
+    follow_pages: bool = Field(True, description="Whether to fetch the further pages of a reply.")
+    page_parameter: str | None = Field(
+        None, description="The query parameter for the next page, where a reply gives a cursor or number and no link."
+    )
 
     _check_url = field_validator("url")(web_address)
 

@@ -1,16 +1,16 @@
-import logging
-import shutil
-import socket
+import os
+from datetime import UTC, datetime, timedelta
 
+import pandas as pd
 import pytest
 from pytest import approx
 
 from evpipe.settings.bidding_zones import BIDDING_ZONES
+from tests.ingest.downloads.support import TOKEN
 from tests.support import DAY, shared
 
-TOKEN = "1f0e-top-secret-77aa"
 A44_DAY = "2024-10-06"
-BOOKINGS = f"vehicle_id,start,end,distance_km\ncar,{DAY} 08:00,{DAY} 09:00,50\n"
+SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 
 
 def refusal(text):
@@ -35,28 +35,17 @@ THE_DAY = a44("2026-06-09T22:00Z", "2026-06-10T22:00Z", 24)
 THE_DAY_BEFORE = a44("2026-06-08T22:00Z", "2026-06-09T22:00Z", 24)
 
 
-@pytest.fixture(autouse=True)
-def token_stays_secret(fleet, monkeypatch, caplog):
-    monkeypatch.setenv("ENTSOE_TOKEN", TOKEN + "\n")
-    monkeypatch.setenv("EXPORT_KEY", TOKEN)
-    caplog.set_level(logging.DEBUG)
-    yield
-    assert TOKEN not in "".join(record.getMessage() for record in caplog.get_records("call"))
-    for path in fleet.root.rglob("*"):
-        assert TOKEN not in path.name
-        assert path.is_dir() or path.name == "evpipe.toml" or TOKEN.encode() not in path.read_bytes()
-    if (fleet.root / "evpipe.duckdb").exists():
-        assert TOKEN not in str(fleet.rows("SELECT error, settings FROM runs") + fleet.rows("FROM notices"))
+def auction(price, sequence=None, day=DAY):
+    """A day of DE-LU at one price."""
+    start, end = (pd.Timestamp(day) + pd.Timedelta(days=days) for days in (0, 1))
+    edges = (f"{edge.tz_localize('Europe/Berlin').tz_convert('UTC'):%Y-%m-%dT%H:%MZ}" for edge in (start, end))
+    numbered = f"<{SEQUENCE}>{sequence}</{SEQUENCE}>" if sequence else ""
+    document = a44(*edges, 1).replace("<curveType>A01", f"{numbered}<curveType>A03")
+    return document.replace("amount>1<", f"amount>{price}<").replace(BIDDING_ZONES["CH"], BIDDING_ZONES["DE-LU"])
 
 
-@pytest.fixture
-def command(command):
-    def run(*arguments):
-        code, output = command(*arguments)
-        assert TOKEN not in output
-        return code, output
-
-    return run
+def mean_price(fleet):
+    return fleet.value("SELECT avg(buy_per_kwh) FROM site_power")
 
 
 @pytest.fixture
@@ -68,10 +57,6 @@ def entsoe(fleet, web):
     (fleet.root / "inputs/prices.csv").unlink()
     configure()
     return configure
-
-
-def from_url(fleet, url, kind="bookings", more="", wait_minutes=1):
-    fleet.settings(f'[fetch.{kind}]\nurl = "{url}"\nretry_seconds = 0.01\nwait_minutes = {wait_minutes}\n{more}')
 
 
 def test_a_real_answer_of_entsoe_is_planned_on_and_asked_for_once(fleet, web, entsoe):
@@ -150,59 +135,59 @@ def test_every_bidding_zone_has_its_check_character():
         assert code[15:] == digits[36 - (total - 1) % 37], code
 
 
-def test_an_input_is_a_url_with_secrets(fleet, web, command):
-    from_url(fleet, web.url + "/export?key=${EXPORT_KEY}", more='headers = {Authorization = "Bearer ${EXPORT_KEY}"}')
-    web.answers = [(502, ""), (302, "", {"Location": f"/{TOKEN}.csv"}), (200, BOOKINGS)]
+@pytest.mark.parametrize("first", [(200, auction(70, 2)), (200, auction(0, 1)), (404, "<html>Not found</html>")])
+def test_the_other_auction_zeros_and_an_outage_are_waited_out(fleet, web, entsoe, first):
+    entsoe(area="DE-LU")
+    web.answers = [first, (200, auction(90, 1))]
     fleet.run()
-    assert (web.seen[0].query, web.seen[0].headers["Authorization"]) == ({"key": TOKEN}, f"Bearer {TOKEN}")
-    assert fleet.kpi("energy_in")[0] == approx(10)
-    assert fleet.value("SELECT file FROM bookings") == "inputs/bookings/fetched.csv"
-    assert "0 read" in command("ingest")[1]
-    web.answers = [(200, BOOKINGS.replace(",50", ",80"))]
-    fleet.run()
-    assert fleet.kpi("energy_in")[0] == approx(16)
+    assert (len(web.seen), mean_price(fleet)) == (2, approx(0.09))
 
 
-@pytest.mark.parametrize("answer", [(200, "<!DOCTYPE html>Log in"), (200, ""), (200, "error\nno access"), (403, "")])
-def test_a_bad_download_never_replaces_a_good_one(fleet, web, command, answer):
-    from_url(fleet, f"{web.url}/{TOKEN}")
-    web.answers = [(200, BOOKINGS), answer]
-    assert command("ingest")[0] == 0
+def test_a_file_of_the_other_auction_does_not_override_the_coupled_one(fleet, web, entsoe, command):
+    entsoe(area="DE-LU")
+    web.answers = [(200, auction(90, 1))]
+    fleet.write("prices/later", auction(70, 2))
     code, output = command("run", "--day", DAY)
-    assert code == 0 and "could not fetch bookings" in output and "the copy of" in output
-    assert fleet.kpi("energy_in")[0] == approx(10)
-    assert command("ingest")[0] != 0
+    assert (code, mean_price(fleet)) == (0, approx(0.09)) and "sequence = 2" in output
 
 
-def test_no_day_is_planned_without_bookings_that_were_never_fetched(fleet, command):
-    with socket.socket() as silent:
-        silent.bind(("127.0.0.1", 0))
-        from_url(fleet, f"http://user:{TOKEN}@127.0.0.1:{silent.getsockname()[1]}/", wait_minutes=0)
-        code, output = command("run", "--day", DAY)
-    assert code == 1 and "could not fetch bookings: cannot connect to 127.0.0.1" in output
-    assert fleet.value("SELECT count(*) FROM schedule") == 0
+def test_the_chosen_auction_is_asked_for(fleet, web, entsoe):
+    entsoe(area="DE-LU")
+    web.answers = [(200, auction(80, 1, "2026-06-09")), (200, auction(90, 1)), (200, auction(70, 2))]
+    fleet.run("2026-06-09")
+    fleet.run()
+    entsoe("[inputs.prices]\nsequence = 2", area="DE-LU", wait_minutes=0)
+    fleet.run()
+    assert [request.query[SEQUENCE] for request in web.seen] == ["1", "1", "2"]
+    assert fleet.value("SELECT avg(buy_per_kwh) FROM prices") == approx(0.07)
 
 
-def test_a_url_with_a_day_has_a_file_for_each(fleet, web, command, tmp_path):
-    from_url(fleet, web.url + "/{day}.csv", "prices")
-    web.answers = [(404, "")]
-    for day in (DAY, "2026-06-11"):
-        fleet.prices(day=day)
-        web.answers.append((200, shutil.move(fleet.root / "inputs/prices.csv", tmp_path / day).read_text()))
-    assert command("run", "--from", DAY, "--to", "2026-06-11")[0] == 0
-    assert [request.path for request in web.seen] == [f"/{DAY}.csv", f"/{DAY}.csv", "/2026-06-11.csv"]
-    assert fleet.value("SELECT count(DISTINCT file) FROM prices") == 2
+def test_stored_zeros_are_asked_for_again(fleet, web, entsoe):
+    entsoe(area="DE-LU")
+    (fleet.root / "inputs/prices").mkdir()
+    (fleet.root / f"inputs/prices/entsoe-{DAY}.xml").write_text(auction(0, 1))
+    web.answers = [(200, auction(90, 1))]
+    fleet.run()
+    assert mean_price(fleet) == approx(0.09)
 
 
-@pytest.mark.parametrize(
-    ("settings", "words"),
-    [
-        (f'[fetch.bookings]\nurl = "file:///{TOKEN}"', "must start with https://"),
-        ('[fetch.boking]\nurl = "http://127.0.0.1:1"', "'bookings'"),
-        ('[entsoe]\narea = "DE"\nurl = "http://127.0.0.1:1"', "the nearest is"),
-    ],
-)
-def test_wrong_settings_are_explained(fleet, command, settings, words):
-    fleet.settings(settings)
-    code, output = command("ingest")
-    assert code == 2 and words in output
+def test_a_correction_is_taken_and_nothing_worse_is(fleet, web, entsoe, command):
+    day = str((datetime.now(UTC) + timedelta(days=3)).date())
+    entsoe(area="DE-LU")
+    worse = [(503, ""), (200, auction(0, 1, day)), (200, auction(70, 2, day))]
+    web.answers = [(200, auction(90, 1, day)), (200, auction(95, 1, day)), *worse]
+    for price in (0.09, 0.095, 0.095, 0.095, 0.095):
+        code, output = command("run", "--day", day)
+        assert (code, mean_price(fleet)) == (0, approx(price)) and "could not fetch" not in output
+    assert len(web.seen) == 5
+
+
+def test_a_copy_is_final_once_it_is_confirmed_after_its_day(fleet, web, entsoe, command):
+    entsoe(area="DE-LU")
+    web.answers = [(200, auction(90, 1)), (200, auction(90, 1) + "<!-- made anew -->")]
+    fleet.run()
+    path, eve_s = fleet.root / f"inputs/prices/entsoe-{DAY}.xml", pd.Timestamp("2026-06-09 12:00Z").timestamp()
+    os.utime(path, (eve_s, eve_s))
+    fleet.run()
+    fleet.run()
+    assert len(web.seen) == 2 and "anew" not in path.read_text()

@@ -1,0 +1,158 @@
+"""Fetches every page of a reply, and joins them into one file."""
+
+import codecs
+import json
+import shutil
+import time
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import httpx
+
+from evpipe.errors import EvpipeError
+from evpipe.ingest.archives import LARGEST_DOCUMENT_BYTES, MB, MOST_MEMBERS
+from evpipe.ingest.downloads.next_page import NextPage, next_page, without_links
+from evpipe.ingest.downloads.web import Reply, Visit, retry_after_s
+from evpipe.settings.sections.fetch import Fetch
+
+MOST_PAGES = MOST_MEMBERS
+MOST_PAUSES, USUAL_PAUSE_S = 3, 5
+HEADER_KEYS = ("columns", "fields", "header", "headers")
+"""Lists that each page repeats."""
+FIRST_PAGE_ONLY = "or follow_pages = false to read the first page alone"
+
+
+def next_address(visit: Visit, pages: list[Reply], settings: Fetch) -> httpx.URL | None:
+    """That of the page after these, from the `Link` header or else from the JSON."""
+    response = pages[-1].response
+    following = _in_header(response) or next_page(_document(pages[-1]))
+    if following is None:
+        return None
+    if following.link:
+        address = visit.credentials.completed(_resolved(response.url, following.link))
+    elif following.cursor and settings.page_parameter:
+        address = visit.url.copy_set_param(settings.page_parameter, following.cursor)
+    else:
+        remedy = "set page_parameter to the name of its query parameter" if following.cursor else "ask for larger pages"
+        raise EvpipeError(f"{response.url.host} has more pages but gives no link to them; {remedy}, {FIRST_PAGE_ONLY}")
+    if any(address == page.response.url for page in pages):
+        raise EvpipeError(f"the pages of {response.url.host} lead in a circle")
+    if len(pages) >= MOST_PAGES:
+        raise EvpipeError(f"{response.url.host} has over {MOST_PAGES:,} pages; ask for larger pages, {FIRST_PAGE_ONLY}")
+    return address
+
+
+def fetch_page(visit: Visit, address: httpx.URL) -> Reply:
+    """Waits out a limit on requests, which a new try from the first page would only meet again."""
+    for _ in range(MOST_PAUSES):
+        reply = visit.send("GET", address)
+        pause_s = retry_after_s(reply.response, USUAL_PAUSE_S)
+        if reply.response.status_code != 429 or pause_s >= visit.deadline.left_s:
+            return reply
+        time.sleep(pause_s)
+    return visit.send("GET", address)
+
+
+def joined(visit: Visit, pages: list[Reply]) -> Path:
+    """JSON becomes one document and text one table. Pages of any other format become the files of an archive."""
+    path, first = visit.folder / "joined", _document(pages[0])
+    if len(pages) == 1 and (first is None or not visit.credentials.are_in(json.dumps(first, ensure_ascii=False))):
+        return pages[0].body
+    if first is not None:
+        _join_documents(pages, path)
+    elif all(map(_is_plain_text, pages)):
+        _join_lines(pages, path)
+    else:
+        with zipfile.ZipFile(path, "w") as archive:
+            for number, page in enumerate(pages, 1):
+                # With no time in it, the same pages give the same file.
+                with page.body.open("rb") as body, archive.open(zipfile.ZipInfo(f"page-{number}"), "w") as member:
+                    shutil.copyfileobj(body, member)
+    return path
+
+
+def _in_header(response: httpx.Response) -> NextPage | None:
+    for link in response.links.values():
+        if "next" in link.get("rel", "").lower().split():
+            return NextPage(link=link["url"])
+    number = response.headers.get("X-Next-Page", "").strip()
+    return NextPage(cursor=number) if number else None
+
+
+def _resolved(page: httpx.URL, link: str) -> httpx.URL:
+    try:
+        relative = httpx.URL(link)
+        # Some servers, ACN-Data's among them, write links from the root of their API.
+        if relative.is_relative_url and page.path.endswith(f"/{relative.path}") and relative.query:
+            return page.copy_with(query=relative.query)
+        return page.join(relative)
+    except (httpx.InvalidURL, ValueError):
+        pass
+    raise EvpipeError(f"{page.host} points to something that is not a web address")
+
+
+def _document(page: Reply) -> Any:
+    """None unless the page is one JSON document that is small enough to be read."""
+    text = page.head.decode(json.detect_encoding(page.head), "ignore").lstrip()
+    if not text.startswith(("{", "[")) or page.body.stat().st_size > LARGEST_DOCUMENT_BYTES:
+        return None
+    content = page.body.read_bytes()
+    try:
+        try:
+            return json.loads(content)
+        except UnicodeDecodeError:
+            return json.loads(content.decode(page.response.charset_encoding or "cp1252"))
+    except (ValueError, LookupError, RecursionError):
+        return None
+
+
+def _join_documents(pages: list[Reply], path: Path) -> None:
+    if sum(page.body.stat().st_size for page in pages) > LARGEST_DOCUMENT_BYTES:
+        raise EvpipeError(f"the pages are larger than the limit of {LARGEST_DOCUMENT_BYTES // MB} MB for JSON")
+    whole = without_links(_document(pages[0]))
+    for number, page in enumerate(pages[1:], 2):
+        part = without_links(_document(page))
+        if not _is_alike(whole, part):
+            raise EvpipeError(f"page {number} is not laid out like the first")
+        whole = _merged(whole, part)
+    path.write_text(json.dumps(whole), encoding="utf-8")
+
+
+def _is_alike(whole: Any, part: Any) -> bool:
+    """An error in place of a page shares none of its rows' keys. A last page may be empty."""
+    if type(part) is not type(whole):
+        return False
+    holders = [key for key in whole if isinstance(whole[key], list | dict)] if isinstance(whole, dict) else []
+    return not holders or not part or any(key in part for key in holders)
+
+
+def _merged(whole: Any, part: Any) -> Any:
+    """Lists are continued. Of other values, the first page's count."""
+    if isinstance(whole, list) and isinstance(part, list):
+        repeats_header = bool(whole) and isinstance(whole[0], list) and whole[:1] == part[:1]
+        whole.extend(part[repeats_header:])
+    elif isinstance(whole, dict) and isinstance(part, dict):
+        for key, value in part.items():
+            if key not in HEADER_KEYS or value != whole.get(key):
+                whole[key] = _merged(whole.get(key), value)
+    return part if whole is None else whole
+
+
+def _is_plain_text(page: Reply) -> bool:
+    head = page.head.removeprefix(codecs.BOM_UTF8).lstrip()
+    return b"\0" not in head and not head.startswith((b"<", b"PK", b"PAR1", b"\x1f\x8b"))
+
+
+def _join_lines(pages: list[Reply], path: Path) -> None:
+    """The lines with which a page repeats the beginning of the first are its header."""
+    first = pages[0].head.removeprefix(codecs.BOM_UTF8).splitlines()
+    with path.open("wb") as whole:
+        for page in pages:
+            header = iter(() if page is pages[0] else first)
+            with page.body.open("rb") as lines:
+                for line in lines:
+                    line = line.removeprefix(codecs.BOM_UTF8) if whole.tell() else line
+                    if line.rstrip(b"\r\n") != next(header, None):
+                        header = iter(())
+                        whole.write(line if line.endswith(b"\n") else line + b"\n")

@@ -1,0 +1,94 @@
+import json
+
+import pytest
+
+from tests.ingest.downloads.support import HEADER, KEYED, TOKEN, distances, from_url, trip, trips_csv
+
+LAYOUTS = {
+    "next": lambda rows, link: {"count": 3, "next": link, "previous": None, "results": rows},
+    "links": lambda rows, link: {"data": rows, "links": {"self": f"/?key={TOKEN}", "next": link}},
+    "OData": lambda rows, link: {"value": rows} | ({"@odata.nextLink": link} if link else {}),
+    "HAL": lambda rows, link: {"_items": rows, "_links": {"next": {"href": link}} if link else {}},
+    "relations": lambda rows, link: {"items": rows, "links": [{"rel": "next" if link else "self", "href": link}]},
+    "nested": lambda rows, link: {"rows": rows, "meta": {"pagination": {"next_url": link}}},
+    "columns": lambda rows, link: {"columns": list(trip(1)), "data": [list(r.values()) for r in rows], "next": link},
+}
+
+
+def page(hours, **more):
+    return 200, json.dumps({"results": list(map(trip, hours)), **more})
+
+
+def linked(body, link):
+    return 200, body, {"Link": f'</first>; rel="first", <{link}>; rel="next"'}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_next_fields_are_followed(fleet, web, command, layout):
+    from_url(fleet, web.url + "/api/trips?key=${EXPORT_KEY}", more=KEYED)
+    pages = [([1], f"{web.url}/api/trips?page=2&key={TOKEN}"), ([2], "?page=3"), ([3], "api/trips?page=4"), ([], None)]
+    web.answers = [(200, json.dumps(LAYOUTS[layout](list(map(trip, hours)), link))) for hours, link in pages]
+    assert command("ingest")[0] == 0 and distances(fleet) == [1, 2, 3]
+    assert [request.query.get("page") for request in web.seen] == [None, "2", "3", "4"]
+    assert {(seen.path, seen.query["key"], seen.headers["X-API-Key"]) for seen in web.seen} == {
+        ("/api/trips", TOKEN, TOKEN)
+    }
+
+
+@pytest.mark.parametrize(
+    "bodies",
+    [
+        [trips_csv([1]).strip(), "\ufeff" + trips_csv([2]), trips_csv([3]).removeprefix(HEADER)],
+        [json.dumps([trip(hour)]) for hour in (1, 2, 3)],
+        [trips_csv([hour]).encode("utf-16") for hour in (1, 2, 3)],
+    ],
+    ids=["CSV", "JSON", "anything else"],
+)
+def test_link_headers_are_followed(fleet, web, command, bodies):
+    from_url(fleet, web.url + "/trips.csv")
+    answers = [linked(bodies[0], "/2"), (429, "", {"Retry-After": 0}), linked(bodies[1], "/3"), (200, bodies[2])]
+    web.answers = answers * 2
+    assert command("ingest")[0] == 0 and distances(fleet) == [1, 2, 3]
+    assert [request.path for request in web.seen] == ["/trips.csv", "/2", "/2", "/3"]
+    assert "0 read" in command("ingest")[1]
+
+
+@pytest.mark.parametrize(
+    ("answers", "words"),
+    [
+        ([page([7], next="/2"), (404, "")], "404 Not Found for page 2"),
+        ([page([7], next="/2"), (200, "<html>Log in</html>")], "a web page"),
+        ([page([7], next="/2"), (200, '{"error": "expired"}')], "page 2 is not laid out like the first"),
+        ([page([7], next="/2")], "in a circle"),
+        ([page([7], next="file:///trips.json")], "not a web address"),
+        ([page([7], nextPageToken="abc")], "page_parameter"),
+        ([page([7], has_more=True)], "more pages"),
+        ([page([7], page=1, total_pages=2)], "page_parameter"),
+    ],
+)
+def test_a_part_of_the_pages_never_replaces_the_copy(fleet, web, command, answers, words):
+    from_url(fleet, web.url)
+    web.answers = [page([1]), *answers]
+    assert command("ingest")[0] == 0
+    code, output = command("ingest")
+    assert code != 0 and words in output and distances(fleet) == [1]
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "value"),
+    [
+        ({"next_cursor": "/a+b="}, {"next_cursor": "end", "has_more": False}, "/a+b="),
+        ({"page": 1, "totalPages": 2}, {"page": 2, "totalPages": 2}, "2"),
+    ],
+)
+def test_a_cursor_goes_into_the_parameter_that_is_set(fleet, web, command, first, last, value):
+    from_url(fleet, web.url + "/?depot=a", more='page_parameter = "from"')
+    web.answers = [page([1], **first), page([2], **last)]
+    assert command("ingest")[0] == 0 and distances(fleet) == [1, 2]
+    assert web.seen[1].query == {"depot": "a", "from": value}
+
+
+def test_the_first_page_alone_can_be_asked_for(fleet, web, command):
+    from_url(fleet, web.url, more="follow_pages = false")
+    web.answers = [page([1], next="/2")]
+    assert command("ingest")[0] == 0 and len(web.seen) == 1
