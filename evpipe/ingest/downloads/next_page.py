@@ -9,13 +9,13 @@ from evpipe.ingest.values.text import name_key
 ENVELOPES = {"links", "link", "paging", "pagination", "meta", "metadata", "page", "pageinfo", "responsemetadata"}
 ENVELOPES |= {"cursor", "cursors"}
 """Objects that describe the page and hold none of its rows. All names here are as `name_key` gives them."""
-NEXT = ("next", "nexturl", "nexturi", "nextlink", "nexthref", "nextpageurl", "nextpageuri", "nextpagelink")
-NEXT += ("odatanextlink", "nextrecordsurl", "nextpage")
+NEXT = [f"next{page}{link}" for link in ("url", "uri", "link", "href", "") for page in ("", "page")]
+NEXT += ["odatanextlink", "nextrecordsurl"]
 CURSORS = ("nextcursor", "nextpagecursor", "nexttoken", "nextpagetoken", "continuationtoken", "nextoffset")
 HAS_MORE = ("hasmore", "hasnext", "hasnextpage", "hasmorepages")
 PAGE_NUMBERS = ("page", "currentpage", "pagenumber")
 PAGE_COUNTS = ("totalpages", "lastpage", "pagecount", "pages")
-PAGING_KEYS = {*ENVELOPES, *NEXT, *CURSORS, "previous", "prev", "self", "url", "href"} - {"meta", "metadata"}
+PAGING_KEYS = {*ENVELOPES, *NEXT, *CURSORS} - {"meta", "metadata"}
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,9 @@ def without_links(document: Any) -> Any:
     if not isinstance(document, dict):
         return document
     return {
-        key: without_links(value) if name_key(key) in ENVELOPES else value
+        key: without_links(value)
         for key, value in document.items()
-        if name_key(key) not in PAGING_KEYS
+        if name_key(key) not in PAGING_KEYS and not (isinstance(value, str) and _link(value))
     }
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import shutil
 import time
 import zipfile
@@ -61,7 +62,7 @@ def joined(visit: Visit, pages: list[Reply]) -> Path:
         return pages[0].body
     if first is not None:
         _join_documents(pages, path)
-    elif all(map(_is_plain_text, pages)):
+    elif all(_continues_text(pages[0], page) for page in pages):
         _join_lines(pages, path)
     else:
         with zipfile.ZipFile(path, "w") as archive:
@@ -120,11 +121,16 @@ def _join_documents(pages: list[Reply], path: Path) -> None:
 
 
 def _is_alike(whole: Any, part: Any) -> bool:
-    """An error in place of a page shares none of its rows' keys. A last page may be empty."""
-    if type(part) is not type(whole):
-        return False
-    holders = [key for key in whole if isinstance(whole[key], list | dict)] if isinstance(whole, dict) else []
-    return not holders or not part or any(key in part for key in holders)
+    """An error in place of a page lacks its rows and has keys of its own. A last page may only lack rows."""
+    if not isinstance(whole, dict) or not isinstance(part, dict):
+        return type(part) is type(whole)
+    return part.keys() <= whole.keys() or _share_a_list(whole, part)
+
+
+def _share_a_list(whole: Any, part: Any) -> bool:
+    if isinstance(whole, dict) and isinstance(part, dict):
+        return any(_share_a_list(value, part.get(key)) for key, value in whole.items())
+    return isinstance(whole, list) and isinstance(part, list)
 
 
 def _merged(whole: Any, part: Any) -> Any:
@@ -139,9 +145,12 @@ def _merged(whole: Any, part: Any) -> Any:
     return part if whole is None else whole
 
 
-def _is_plain_text(page: Reply) -> bool:
-    head = page.head.removeprefix(codecs.BOM_UTF8).lstrip()
-    return b"\0" not in head and not head.startswith((b"<", b"PK", b"PAR1", b"\x1f\x8b"))
+def _continues_text(first: Reply, page: Reply) -> bool:
+    """Not so where its columns come in another order."""
+    heads = [reply.head.removeprefix(codecs.BOM_UTF8).lstrip() for reply in (first, page)]
+    names, own_names = (re.findall(rb"\w+", head.partition(b"\n")[0]) for head in heads)
+    is_text = b"\0" not in heads[1] and not heads[1].startswith((b"<", b"PK", b"PAR1", b"\x1f\x8b"))
+    return is_text and (names == own_names or sorted(names) != sorted(own_names))
 
 
 def _join_lines(pages: list[Reply], path: Path) -> None:

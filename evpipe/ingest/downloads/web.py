@@ -22,7 +22,7 @@ from evpipe.ingest.downloads.deadline import Deadline
 from evpipe.ingest.downloads.retries import TryAgain
 
 TRANSIENT_STATUSES = {408, 425, 429, 500, 502, 503, 504}
-LONGEST_SILENCE_S = 300
+LONGEST_SILENCE_S = 120
 MOST_REDIRECTS = 20
 INVALID = "the address or a header is not valid", "correct it, or the secret that fills it"
 
@@ -51,12 +51,14 @@ class Visit(ExitStack):
         params: Mapping[str, str] | None = None,
         headers: Mapping[str, str] | None = None,
         secrets: Iterable[str] = (),
+        silence_s: float = LONGEST_SILENCE_S,
         largest_bytes: int = LARGEST_FILE_BYTES,
     ) -> None:
         super().__init__()
         self.url = _parsed(url).copy_merge_params(params) if params else _parsed(url)
         self.credentials = Credentials(self.url, headers or {}, secrets)
-        self._largest_bytes, self._packed_bytes, self._unpacked_bytes, self._replies = largest_bytes, 0, 0, 0
+        self._silence_s, self._largest_bytes = silence_s, largest_bytes
+        self._packed_bytes = self._unpacked_bytes = self._replies = 0
         self.enter_context(_unlogged())
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.deadline = self.enter_context(closing(Deadline(timeout_s)))
@@ -94,7 +96,7 @@ class Visit(ExitStack):
         except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.LocalProtocolError, UnicodeError):
             failure = InputError(INVALID[0], remedy=INVALID[1])
         except httpx.TimeoutException:
-            failure = TryAgain(f"{url.host} did not answer within {LONGEST_SILENCE_S} s")
+            failure = TryAgain(f"{url.host} did not answer within {self._silence_s:g} s")
         except httpx.ConnectError as error:
             failure = TryAgain(f"cannot connect to {url.host}: {error}")
         except httpx.HTTPError as error:
@@ -113,7 +115,7 @@ class Visit(ExitStack):
             json=json,
             headers=self.credentials.headers_for(url),
             auth=self.credentials.login_for(url),
-            timeout=min(LONGEST_SILENCE_S, self.deadline.left_s + 0.001),
+            timeout=min(self._silence_s, self.deadline.left_s + 0.001),
             extensions={"trace": self.deadline.trace},
         )
         with stream as response, body.open("wb") as file:
@@ -136,7 +138,9 @@ def request(
     method: str, url: str, *, timeout_s: float, params: Mapping[str, str] | None = None, json: Any = None
 ) -> httpx.Response:
     """One request whose answer is small enough for memory."""
-    with Visit(url, timeout_s=timeout_s, params=params, largest_bytes=ALWAYS_UNPACKED_BYTES) as visit:
+    with Visit(
+        url, timeout_s=timeout_s, params=params, silence_s=timeout_s, largest_bytes=ALWAYS_UNPACKED_BYTES
+    ) as visit:
         reply = visit.send(method, visit.url, json)
         sent, content = reply.response, reply.body.read_bytes()
     headers = [(name, value) for name, value in sent.headers.raw if name.lower() != b"content-encoding"]

@@ -1,5 +1,6 @@
 import json
 
+import pandas as pd
 import pytest
 
 from tests.ingest.downloads.support import HEADER, KEYED, TOKEN, distances, from_url, trip, trips_csv
@@ -10,7 +11,7 @@ LAYOUTS = {
     "OData": lambda rows, link: {"value": rows} | ({"@odata.nextLink": link} if link else {}),
     "HAL": lambda rows, link: {"_items": rows, "_links": {"next": {"href": link}} if link else {}},
     "relations": lambda rows, link: {"items": rows, "links": [{"rel": "next" if link else "self", "href": link}]},
-    "nested": lambda rows, link: {"rows": rows, "meta": {"pagination": {"next_url": link}}},
+    "nested": lambda rows, link: {"rows": rows, "meta": {"pagination": {"next_url": link, "first_url": link}}},
     "columns": lambda rows, link: {"columns": list(trip(1)), "data": [list(r.values()) for r in rows], "next": link},
 }
 
@@ -41,8 +42,9 @@ def test_next_fields_are_followed(fleet, web, command, layout):
         [trips_csv([1]).strip(), "\ufeff" + trips_csv([2]), trips_csv([3]).removeprefix(HEADER)],
         [json.dumps([trip(hour)]) for hour in (1, 2, 3)],
         [trips_csv([hour]).encode("utf-16") for hour in (1, 2, 3)],
+        [trips_csv([1]), pd.DataFrame([trip(2)]).iloc[:, ::-1].to_csv(index=False), trips_csv([3])],
     ],
-    ids=["CSV", "JSON", "anything else"],
+    ids=["CSV", "JSON", "anything else", "columns in another order"],
 )
 def test_link_headers_are_followed(fleet, web, command, bodies):
     from_url(fleet, web.url + "/trips.csv")
