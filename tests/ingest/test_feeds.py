@@ -217,7 +217,7 @@ def test_wind_of_renewables_ninja_is_wind(read_text, name):
 def test_a_modelled_year_of_wind_serves_a_later_day(fleet):
     fleet.write("wind", WIND["CSV"])
     fleet.run()
-    assert fleet.value("SELECT sum(pv_kw) / 4 FROM site_power") == approx(48.125)
+    assert fleet.value("SELECT sum(abs(power_kw)) / 4 FROM device_power WHERE kind = 'wind'") == approx(48.125)
 
 
 def test_the_other_auction_alone_is_refused_on_the_command_line(source_of):

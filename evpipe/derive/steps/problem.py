@@ -68,6 +68,9 @@ def _prices(day: Derivation, name: str) -> tuple[Floats, Floats, Floats]:
         remedy = "add prices for that time to inputs/prices, or look in rejected_rows for why they were not read"
         if series not in day.series["buy"] and day.series["buy"]:
             remedy = f"add prices for it, or give its sites a tariff that has some: {', '.join(day.series['buy'])}"
+        empty_files = "SELECT file, message FROM input_notes JOIN input_files USING (file) WHERE rows_read = 0"
+        for file, message in day.db.execute(f"{empty_files} AND kind = 'prices' AND level = 'warning'").fetchmany(1):
+            remedy += f"; note on {file}: {message}"
         raise InputError(f"tariff {name!r} has no prices for {day.describe_steps(missing)}", remedy=remedy)
     co2 = np.nan_to_num(co2, nan=tariff.co2_kg_per_kwh)
     return buy + tariff.buy_adder_per_kwh, np.nan_to_num(sell) + tariff.sell_adder_per_kwh, co2

@@ -151,6 +151,12 @@ def test_a_file_of_the_other_auction_does_not_override_the_coupled_one(fleet, we
     assert (code, mean_price(fleet)) == (0, approx(0.09)) and "sequence = 2" in output
 
 
+def test_a_run_with_only_the_other_auction_says_so(fleet, command):
+    fleet.write("prices", auction(70, 2))
+    code, output = command("run", "--day", DAY)
+    assert code == 2 and "has no prices" in output and "the coupled auction" in output
+
+
 def test_the_chosen_auction_is_asked_for(fleet, web, entsoe):
     entsoe(area="DE-LU")
     web.answers = [(200, auction(80, 1, "2026-06-09")), (200, auction(90, 1)), (200, auction(70, 2))]
