@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 
-from tests.ingest.downloads.support import HEADER, KEYED, TOKEN, distances, from_url, trip, trips_csv
+from tests.ingest.downloads.support import HEADER, KEYED, TOKEN, distances, fetch, from_url, trip, trips_csv
 
 LAYOUTS = {
     "next": lambda rows, link: {"count": 3, "next": link, "previous": None, "results": rows},
@@ -25,11 +25,11 @@ def linked(body, link):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_next_fields_are_followed(fleet, web, command, layout):
+def test_next_fields_are_followed(fleet, web, layout):
     from_url(fleet, web.url + "/api/trips?key=${EXPORT_KEY}", more=KEYED)
     pages = [([1], f"{web.url}/api/trips?page=2&key={TOKEN}"), ([2], "?page=3"), ([3], "api/trips?page=4"), ([], None)]
     web.answers = [(200, json.dumps(LAYOUTS[layout](list(map(trip, hours)), link))) for hours, link in pages]
-    assert command("ingest")[0] == 0 and distances(fleet) == [1, 2, 3]
+    assert not fetch(fleet) and distances(fleet) == [1, 2, 3]
     assert [request.query.get("page") for request in web.seen] == [None, "2", "3", "4"]
     assert {(seen.path, seen.query["key"], seen.headers["X-API-Key"]) for seen in web.seen} == {
         ("/api/trips", TOKEN, TOKEN)
@@ -46,13 +46,15 @@ def test_next_fields_are_followed(fleet, web, command, layout):
     ],
     ids=["CSV", "JSON", "anything else", "columns in another order"],
 )
-def test_link_headers_are_followed(fleet, web, command, bodies):
+def test_link_headers_are_followed(fleet, web, bodies):
     from_url(fleet, web.url + "/trips.csv")
     answers = [linked(bodies[0], "/2"), (429, "", {"Retry-After": 0}), linked(bodies[1], "/3"), (200, bodies[2])]
     web.answers = answers * 2
-    assert command("ingest")[0] == 0 and distances(fleet) == [1, 2, 3]
+    assert not fetch(fleet) and distances(fleet) == [1, 2, 3]
     assert [request.path for request in web.seen] == ["/trips.csv", "/2", "/2", "/3"]
-    assert "0 read" in command("ingest")[1]
+    (copy,) = (fleet.root / "inputs/bookings").iterdir()
+    content = copy.read_bytes()
+    assert not fetch(fleet) and copy.read_bytes() == content
 
 
 @pytest.mark.parametrize(
@@ -68,12 +70,12 @@ def test_link_headers_are_followed(fleet, web, command, bodies):
         ([page([7], page=1, total_pages=2)], "page_parameter"),
     ],
 )
-def test_a_part_of_the_pages_never_replaces_the_copy(fleet, web, command, answers, words):
+def test_a_part_of_the_pages_never_replaces_the_copy(fleet, web, answers, words):
     from_url(fleet, web.url)
     web.answers = [page([1]), *answers]
-    assert command("ingest")[0] == 0
-    code, output = command("ingest")
-    assert code != 0 and words in output and distances(fleet) == [1]
+    assert not fetch(fleet)
+    output = fetch(fleet)
+    assert words in output and distances(fleet) == [1]
 
 
 @pytest.mark.parametrize(
@@ -83,14 +85,14 @@ def test_a_part_of_the_pages_never_replaces_the_copy(fleet, web, command, answer
         ({"page": 1, "totalPages": 2}, {"page": 2, "totalPages": 2}, "2"),
     ],
 )
-def test_a_cursor_goes_into_the_parameter_that_is_set(fleet, web, command, first, last, value):
+def test_a_cursor_goes_into_the_parameter_that_is_set(fleet, web, first, last, value):
     from_url(fleet, web.url + "/?depot=a", more='page_parameter = "from"')
     web.answers = [page([1], **first), page([2], **last)]
-    assert command("ingest")[0] == 0 and distances(fleet) == [1, 2]
+    assert not fetch(fleet) and distances(fleet) == [1, 2]
     assert web.seen[1].query == {"depot": "a", "from": value}
 
 
-def test_the_first_page_alone_can_be_asked_for(fleet, web, command):
+def test_the_first_page_alone_can_be_asked_for(fleet, web):
     from_url(fleet, web.url, more="follow_pages = false")
     web.answers = [page([1], next="/2")]
-    assert command("ingest")[0] == 0 and len(web.seen) == 1
+    assert not fetch(fleet) and len(web.seen) == 1

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.ingest.downloads.support import BOOKINGS, HEADER, TOKEN, distances, from_url, trips_csv
+from tests.ingest.downloads.support import BOOKINGS, HEADER, TOKEN, distances, fetch, from_url, trips_csv
 from tests.support import DAY
 
 
@@ -68,13 +68,20 @@ def test_wrong_settings_are_explained(fleet, command, settings, words):
     assert code == 2 and words in output
 
 
-@pytest.mark.parametrize("shrunk", [HEADER, "[]", trips_csv([1, 2]), trips_csv([11, 12])])
-def test_a_download_that_shrinks_implausibly_leaves_the_copy(fleet, web, command, shrunk):
+def test_a_header_alone_leaves_the_trips_of_the_day(fleet, web, command):
+    from_url(fleet, web.url)
+    web.answers = [(200, BOOKINGS), (200, HEADER)]
+    assert not fetch(fleet)
+    code, output = command("run", "--day", DAY)
+    assert code == 0 and "0 rows where the copy has 1" in output and "least_share" in output
+    assert fleet.kpi("energy_in")[0] == approx(10)
+
+
+@pytest.mark.parametrize("shrunk", ["[]", trips_csv([1, 2]), trips_csv([11, 12])])
+def test_a_download_that_shrinks_implausibly_leaves_the_copy(fleet, web, shrunk):
     from_url(fleet, web.url)
     web.answers = [(200, trips_csv(range(1, 13))), (200, shrunk)]
-    fleet.run()
-    code, output = command("run", "--day", DAY)
-    assert code == 0 and "where the copy has 12" in output and "least_share" in output
+    assert not fetch(fleet) and "where the copy has 12" in fetch(fleet)
     assert distances(fleet) == list(range(1, 13))
 
 
@@ -87,24 +94,23 @@ def test_a_download_that_shrinks_implausibly_leaves_the_copy(fleet, web, command
     ],
     ids=["cancellations", "a window that moves on", "allowed"],
 )
-def test_a_download_may_shrink_for_a_reason(fleet, web, command, before, after, more, left):
+def test_a_download_may_shrink_for_a_reason(fleet, web, before, after, more, left):
     from_url(fleet, web.url, more=more)
     web.answers = [(200, before), (200, after)]
-    assert command("ingest")[0] == 0
-    fleet.run()
-    assert distances(fleet) == left
+    assert not fetch(fleet)
+    assert not fetch(fleet) and distances(fleet) == left
 
 
-def test_a_young_copy_spares_a_request(fleet, web, command):
+def test_a_young_copy_spares_a_request(fleet, web):
     from_url(fleet, web.url, more="refresh_minutes = 180")
     web.answers = [(200, BOOKINGS)]
-    assert command("ingest")[0] == command("ingest")[0] == 0 and len(web.seen) == 1
+    assert fetch(fleet) == fetch(fleet) == "" and len(web.seen) == 1
 
 
-def test_a_download_is_checked_with_the_settings_of_its_file(fleet, web, command):
+def test_a_download_is_checked_with_the_settings_of_its_file(fleet, web):
     from_url(fleet, web.url, more='[inputs.bookings.files."fetched.*"]\ncolumns = {vehicle_id = "plate"}')
     web.answers = [(200, BOOKINGS.replace("vehicle_id", "plate"))]
-    assert command("ingest")[0] == 0 and distances(fleet) == [50]
+    assert not fetch(fleet) and distances(fleet) == [50]
 
 
 def test_a_day_is_planned_on_fetched_prices_and_a_fetched_pv_forecast(fleet, web, elsewhere, command):

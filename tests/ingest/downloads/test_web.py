@@ -8,7 +8,7 @@ import pytest
 
 from evpipe import EvpipeError
 from evpipe.ingest.downloads.web import request
-from tests.ingest.downloads.support import BOOKINGS, KEYED, TOKEN, distances, from_url, trips_csv
+from tests.ingest.downloads.support import BOOKINGS, KEYED, TOKEN, distances, fetch, from_url, trips_csv
 
 MB = 1_000_000
 WAYS = {
@@ -18,11 +18,11 @@ WAYS = {
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_no_header_or_password_goes_to_another_host(fleet, web, elsewhere, command, way):
+def test_no_header_or_password_goes_to_another_host(fleet, web, elsewhere, way):
     from_url(fleet, web.url.replace("//", "//user:${EXPORT_KEY}@") + "/?key=${EXPORT_KEY}", more=KEYED)
     web.answers = [WAYS[way](web.url + "/moved"), WAYS[way](elsewhere.url + "/file")]
     elsewhere.answers = [WAYS[way]("/again"), (200, BOOKINGS)]
-    assert command("ingest")[0] == 0 and distances(fleet) == [50]
+    assert not fetch(fleet) and distances(fleet) == [50]
     assert all({"X-API-Key", "X-Tenant", "Authorization"} <= seen.headers.keys() for seen in web.seen)
     assert len(elsewhere.seen) == 2
     for seen in elsewhere.seen:
@@ -31,19 +31,17 @@ def test_no_header_or_password_goes_to_another_host(fleet, web, elsewhere, comma
 
 @pytest.mark.parametrize("way", [*WAYS.values(), lambda url: (200, json.dumps({"results": [], "next": url}))])
 @pytest.mark.parametrize(("address", "more"), [("/${EXPORT_KEY}", ""), (f"/?api_key={TOKEN}", ""), ("/", KEYED)])
-def test_an_address_on_another_host_that_holds_a_secret_is_not_visited(
-    fleet, web, elsewhere, command, way, address, more
-):
+def test_an_address_on_another_host_that_holds_a_secret_is_not_visited(fleet, web, elsewhere, way, address, more):
     from_url(fleet, web.url + address, more=more)
     web.answers = [way(f"{elsewhere.url}/file?from={TOKEN.replace('-', '%2D')}")]
-    code, output = command("ingest")
-    assert code != 0 and "holds a secret" in output and not elsewhere.seen
+    output = fetch(fleet)
+    assert "holds a secret" in output and not elsewhere.seen
 
 
-def test_a_refusal_by_the_other_host_is_explained(fleet, web, elsewhere, command):
+def test_a_refusal_by_the_other_host_is_explained(fleet, web, elsewhere):
     from_url(fleet, web.url, more=KEYED)
     web.answers, elsewhere.answers = [WAYS["redirect"](elsewhere.url)], [(401, "")]
-    assert "gets none of the headers" in command("ingest")[1]
+    assert "gets none of the headers" in fetch(fleet)
 
 
 def test_endless_redirects_end(web):
@@ -52,19 +50,19 @@ def test_endless_redirects_end(web):
         request("GET", web.url, timeout_s=30)
 
 
-def test_a_small_reply_that_unpacks_to_much_is_refused_in_little_memory(fleet, web, command):
+def test_a_small_reply_that_unpacks_to_much_is_refused_in_little_memory(fleet, web):
     from_url(fleet, web.url)
     packer = zlib.compressobj(wbits=31)
     packed = b"".join(packer.compress(b"\n" * MB) for _ in range(120)) + packer.flush()
     web.answers = [(200, BOOKINGS), (200, packed, {"Content-Encoding": "gzip"})]
-    assert command("ingest")[0] == 0
+    assert not fetch(fleet)
     tracemalloc.start()
     try:
-        code, output = command("ingest")
+        output = fetch(fleet)
         peak_bytes = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert code != 0 and "limit of 100 MB" in output and peak_bytes < 30 * MB and distances(fleet) == [50]
+    assert "limit of 100 MB" in output and peak_bytes < 30 * MB and distances(fleet) == [50]
 
 
 @pytest.mark.parametrize(
@@ -91,7 +89,7 @@ def test_half_of_a_packed_reply_is_no_reply(web):
 
 
 @pytest.mark.parametrize("beginning", ["HTTP/1.0 200 OK\r\nX-Slow: ", f"HTTP/1.0 200 OK\r\n\r\n{BOOKINGS}"])
-def test_a_reply_that_trickles_is_given_up(fleet, web, command, beginning):
+def test_a_reply_that_trickles_is_given_up(fleet, web, beginning):
     def trickle(stream):
         stream.write(beginning.encode())
         for _ in range(400):
@@ -100,5 +98,5 @@ def test_a_reply_that_trickles_is_given_up(fleet, web, command, beginning):
 
     from_url(fleet, web.url, more="timeout_minutes = 0.005", wait_minutes=0)
     web.answers = [trickle]
-    code, output = command("ingest")
-    assert code == 1 and "did not finish its answer within 0.3 s" in output
+    output = fetch(fleet)
+    assert "did not finish its answer within 0.3 s" in output
