@@ -16,12 +16,13 @@ ORDER = 20
 KIND = "prices"
 PUBLISHER = "Energy-Charts"
 AUCTION = re.compile(r"Day[ -]Ahead Au[ck]tion(?: \((.+)\))?", re.IGNORECASE)
+TIME_KEY = re.compile(r"dat(e|um)(gmt|utc|mes?z|oes?z|[ce]es?t)\d*")
 UNIT = re.compile(r"[A-Z]{3} ?/ ?[kM]Wh")
 SHORTEST_PERIOD = pd.Timedelta(minutes=15)
 
 
 def _find_header(source: OpenSource) -> int | None:
-    header = source.find_header(lambda keys: keys[0].startswith(("date", "datum")) and len(keys) > 1)
+    header = source.find_header(lambda keys: bool(TIME_KEY.fullmatch(keys[0])) and len(keys) > 1)
     return header if header is not None and any(map(AUCTION.fullmatch, source.grid.top[header])) else None
 
 
