@@ -8,14 +8,15 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api.types import is_bool_dtype, is_timedelta64_dtype
 
-from evpipe.ingest.intervals import FOREVER, series_ends, series_starts
+from evpipe.ingest.intervals import FOREVER, exclusive_ends, series_ends, series_starts
 from evpipe.ingest.kinds import Column
 from evpipe.ingest.opened import OpenSource
-from evpipe.ingest.source import RawTable
-from evpipe.ingest.values import units
+from evpipe.ingest.source import Question, RawTable, Setting
+from evpipe.ingest.values import magnitudes, units
 from evpipe.ingest.values.numbers import parse_numbers, simple_numbers, split_units
 from evpipe.ingest.values.text import clean_text, parse_booleans, plain, without_missing
 from evpipe.ingest.values.times import BEGINNINGS, Times, parse_times
+from evpipe.settings.sections.inputs import OPEN
 from evpipe.store.connection import Database, connect, identifier, literal
 from evpipe.text import on_lines
 
@@ -56,7 +57,11 @@ class _Conversion:
             if column.type == "text":
                 self._read_text(column, cells[column.name])
         series = self._series_numbers()
-        self._read_times({c.name: cells[c.name] for c in columns if c.type == "time"}, series)
+        runs = series
+        if series is not None and self.raw.netting is not None:
+            registers, distinct = pd.factorize(self.raw.netting["register"])
+            runs = series * len(distinct) + registers
+        self._read_times({c.name: cells[c.name] for c in columns if c.type == "time"}, runs)
         for column in columns:
             if column.type == "boolean":
                 self._read_booleans(column, cells[column.name])
@@ -134,7 +139,7 @@ class _Conversion:
             is_unread = cells[name].notna() & np.isnat(times.instants)
             self._fault(is_unread, "is not a time that exists, such as 2026-06-10 14:30", cells[name], name)
         for name, duration in durations.items():
-            self.values[name] = self.values["start"] + duration.array
+            self.values[name] = self.values[BEGINNINGS[name]] + duration.array
 
     def _warn_of_bare_dates(self, name: str, cells: pd.Series, ends: Times, beginnings: Times) -> None:
         """A span of dates usually includes its last day, which 00:00 leaves out."""
@@ -142,7 +147,7 @@ class _Conversion:
         rows = rows[beginnings.is_local_midnight[rows]] if len(rows) else rows
         dates = cells.iloc[rows].astype("str")
         if len(dates := dates[~dates.str.contains(":")]):
-            self.source.warn(
+            self.source.doubt(
                 f"{on_lines(dates.index.tolist())}, {name} has no time of day and is read as 00:00, so that"
                 f" day is not included; add the times, as in '{dates.iloc[0]} 24:00'"
             )
@@ -150,7 +155,7 @@ class _Conversion:
     def _read_numbers(self, column: Column, cells: pd.Series) -> None:
         name = column.name
         numbers, typed_units = self._numbers_and_units(cells)
-        factors = self._factors(column, cells, typed_units, np.isfinite(numbers).sum())
+        factors = self._factors(column, cells, typed_units, numbers[np.isfinite(numbers)])
         if name in self.raw.fraction_lines:
             factors[
                 self.lines.isin(self.raw.fraction_lines[name]) & ~np.isin(np.arange(len(cells)), typed_units.index)
@@ -159,7 +164,14 @@ class _Conversion:
         values = np.where(factors < 1, numbers / (1 / factors), numbers * factors)
         self._fault(cells.notna().to_numpy() & np.isnan(values), "is not a number", cells, name)
         self._check_range(column, cells, values)
+        if name == "energy_kwh" and not self.raw.units.get(name) and typed_units.empty:
+            self._doubt_watt_hours(str(cells.name), values)
         self.values[name] = pd.Series(values, self.lines)
+
+    def _doubt_watt_hours(self, header: str, values: np.ndarray) -> None:
+        if self.kind.name == "sessions" and (evidence := magnitudes.sign_of_watt_hours(values)):
+            setting = Setting(self.source.unit_key("energy_kwh"), ("Wh",), "Wh", evidence)
+            self.source.doubt(f"{header!r} is read in kWh but looks like Wh, {evidence}", setting)
 
     def _numbers_and_units(self, cells: pd.Series) -> tuple[np.ndarray, pd.Series]:
         """The second are the units that cells carry, by position."""
@@ -168,22 +180,15 @@ class _Conversion:
         bare, typed_units = split_units(cells.reset_index(drop=True))
         return parse_numbers(self.source, bare.set_axis(self.lines), self.raw.decimal).to_numpy(), typed_units
 
-    def _factors(self, column: Column, cells: pd.Series, typed_units: pd.Series, count: int) -> np.ndarray:
+    def _factors(self, column: Column, cells: pd.Series, typed_units: pd.Series, numbers: np.ndarray) -> np.ndarray:
         """What takes each cell to our unit; NaN for a cell with a unit of its own that does not fit."""
         unit, spellings = self.raw.units.get(column.name, ""), list(typed_units.unique())
+        count = len(numbers)
         if not unit and len(spellings) == 1 and len(typed_units) == count and self._fits(spellings[0], column):
             unit = spellings[0]
         usual = self._fits(unit, column) if unit else units.Conversion(1.0)
         if usual is None or (unit is None and count):
-            choices = units.examples(column, in_series=self.is_series)
-            setting = self.source.setting("unit" if self.is_series else f"unit.{column.name}", choices[0])
-            cause = f"the unit {unit!r} does not fit {column.name}" if unit else "this column has no unit"
-            raise self.source.error(
-                cause,
-                f"name its unit, one of {', '.join(choices)}: {setting}",
-                int(self.lines[0]) if count else None,
-                str(cells.name),
-            )
+            raise self._ask_for_unit(column, unit, str(cells.name), numbers)
         self._note_unit(column, unit or "", usual)
         if "currency" in column.unit:
             self._warn_of_currencies(column, unit or "", typed_units)
@@ -194,6 +199,19 @@ class _Conversion:
             is_alike = own is not None and own.is_per_interval == usual.is_per_interval
             factors[typed_units.index[typed_units == spelling]] = own.factor if own and is_alike else np.nan
         return factors
+
+    def _ask_for_unit(self, column: Column, unit: str | None, header: str, numbers: np.ndarray) -> Question:
+        choices, answer, evidence = tuple(units.examples(column, in_series=self.is_series)), OPEN, ""
+        if column.unit == "currency/kWh":
+            stated, ours = self.raw.currencies.get(column.name, ""), self.source.currency or "EUR"
+            currency = ours if not stated or units.may_be_same_currency(stated, ours) else stated
+            choices = (f"{currency}/MWh", f"{currency}/kWh", "ct/kWh")
+            answer, evidence = magnitudes.price_unit(numbers, currency, may_be_cents=not stated)
+        elif column.name == "energy_kwh" and self.kind.name == "sessions":
+            answer, evidence = magnitudes.session_energy_unit(numbers)
+        cause = f"the unit {unit!r} does not fit {column.name}" if unit else "this column has no unit"
+        key, line = self.source.unit_key(column.name), int(self.lines[0]) if len(numbers) else None
+        return self.source.question(cause, key, choices, answer, evidence, line=line, column=header)
 
     def _fits(self, unit: str, column: Column) -> units.Conversion | None:
         return units.conversion(unit, column, in_series=self.is_series)
@@ -215,7 +233,11 @@ class _Conversion:
             self.source.warn(f"{column.name} mixes {mixed}, and nothing is converted; give all in one currency")
         elif ours and column.name != "sell_per_kwh":
             for theirs in [currency for currency in places if not units.may_be_same_currency(currency, ours)][:1]:
-                self.source.warn(f"its prices are in {theirs} and the workspace's in {ours}; nothing is converted")
+                code = theirs if theirs.isupper() else "?"
+                remedy = f'give them in {ours}, or set currency = "{code}" at the top of evpipe.toml'
+                self.source.doubt(
+                    f"its prices are in {theirs} and the workspace's in {ours}, and nothing is converted; {remedy}"
+                )
 
     def _check_range(self, column: Column, cells: pd.Series, values: np.ndarray) -> None:
         name = column.name
@@ -228,7 +250,10 @@ class _Conversion:
             if may_be_percent.sum() > ((values > 0) & (values < 1)).sum() + (values == 1).sum() / 2:
                 first = cells[may_be_percent]
                 cause = f"{name} {str(first.iloc[0])!r} is not a fraction between 0 and 1"
-                raise self.source.error(cause, remedy, int(first.index[0]), str(cells.name))
+                line, header = int(first.index[0]), str(cells.name)
+                raise self.source.question(
+                    cause, f"unit.{name}", ("%",), "%", "as most are above 1", line=line, column=header
+                )
             self._warn_of_scale(name, cells, values, may_be_percent)
             self._fault(may_be_percent, f"is not a fraction between 0 and 1; {remedy}", cells, name)
             self._fault((values < 0) | (values > 1), "is not a fraction between 0 and 1", cells, name)
@@ -262,6 +287,7 @@ class _Conversion:
             start, end = series_starts(stamps[known], numbers).reindex(stamps.index), stamps
         else:
             start, end = stamps, self.values.get("end", stamps.where(stamps.isna())).reset_index(drop=True)
+            end = exclusive_ends(start, end)
             if end[known].isna().any():
                 zone = self.source.options.timezone or self.source.timezone or "UTC"
                 end = end.fillna(series_ends(stamps[known], numbers, zone, is_energy=bool(self.per_interval)))
@@ -271,6 +297,8 @@ class _Conversion:
             start.isna() | end.isna(), "one row alone does not tell how long its interval is; give start and end"
         )
         self.values["start"], self.values["end"] = start, end
+        if self.raw.unless_hourly and ((end - start).dropna() != pd.Timedelta(hours=1)).any():
+            raise self.raw.unless_hourly
         for name in self.per_interval:
             self.values[name] = self.values[name] / ((end - start) / pd.Timedelta(hours=1)).to_numpy()
 

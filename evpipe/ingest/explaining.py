@@ -3,8 +3,9 @@
 import pandas as pd
 
 from evpipe.ingest.converting import as_arrow
+from evpipe.ingest.file_rows import FileRows
 from evpipe.ingest.intervals import LONGEST_FILLED_GAP, find_gaps
-from evpipe.ingest.reading import FileRows, describe
+from evpipe.ingest.reading import describe
 from evpipe.ingest.source import Source
 from evpipe.store.connection import connect, identifier
 from evpipe.store.export import print_csv
@@ -34,7 +35,7 @@ def account(source: Source, read: FileRows) -> list[str]:
     lines += _listed([f"rejected, line {line}: {reason}" for line, reason in read.rejected.items()], "rejected rows")
     if source.kind.series_by is not None and len(read.rows):
         lines += _listed(_gaps(source, read.rows), "gaps")
-    return lines
+    return lines + [read.suggestion] * bool(read.suggestion)
 
 
 def _gaps(source: Source, rows: pd.DataFrame) -> list[str]:

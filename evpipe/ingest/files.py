@@ -78,7 +78,7 @@ def check_input_settings(settings: Settings) -> None:
 
 def workspace_source(workspace: Workspace, path: Path, name: str, kind: Kind) -> Source:
     general, options = workspace.settings.general, workspace.settings.get(Input, kind.name).for_file(name)
-    source = Source(path, name, kind, options, general.timezone, general.currency)
+    source = Source(path, name, kind, options, general.timezone, general.currency, workspace=workspace)
     check_options(source)
     return source
 

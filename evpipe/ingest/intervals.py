@@ -44,6 +44,16 @@ def series_ends(start: pd.Series, series: pd.Series, timezone: str | None, *, is
     return rows.merge(points, how="left", on=["series", "start"])["end"].set_axis(start.index)
 
 
+def exclusive_ends(start: pd.Series, end: pd.Series) -> pd.Series:
+    """Some meters write a quarter of an hour as 00:00 to 00:14, or to 00:14:59."""
+    lengths = (end[:100] - start[:100]).dropna()
+    for lack in (pd.Timedelta(minutes=1), pd.Timedelta(seconds=1), pd.Timedelta(milliseconds=1)):
+        is_just_short = len(lengths) > 1 and ((lengths + lack) % pd.Timedelta(minutes=5) == pd.Timedelta(0)).all()
+        if is_just_short and (end + lack).isin(start).mean() >= 0.5:
+            return end + lack
+    return end
+
+
 def _common_step(start: pd.Series, series: pd.Series) -> np.timedelta64 | None:
     """The usual case, which needs no thought: every series has the same short spacing throughout."""
     instants, numbers = start.to_numpy("datetime64[us]"), series.to_numpy()

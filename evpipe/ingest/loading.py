@@ -15,6 +15,7 @@ from evpipe.ingest.source import UNREAD_COLUMNS, Source
 from evpipe.notices import Notice
 from evpipe.store.connection import Database, append, identifier, literal, open_published, scalar
 from evpipe.store.schema import is_current
+from evpipe.text import first_few
 from evpipe.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -30,7 +31,7 @@ class Ingested:
     """In all files, not only those just read."""
     ignored: list[str]
     warnings: tuple[Notice, ...] = ()
-    """About the files just read, and about the settings."""
+    """About the tables in use, the other files just read, and the settings."""
     unread_columns: tuple[Notice, ...] = ()
     """Of all hand-written tables, where a column that is not read may leave a default in force."""
 
@@ -87,9 +88,7 @@ def up_to_date(workspace: Workspace) -> Ingested | None:
 def _summary(db: Database, found: Survey) -> Ingested:
     changes = [file.is_changed for file in found.files if not file.source.name.startswith(SHIPPED_PREFIX)]
     rejected = scalar(db, "SELECT count(DISTINCT (file, line)) FROM rejected_rows")
-    query = "SELECT file, message FROM input_notes WHERE level = 'warning' AND list_contains(?, file)"
-    notes = db.execute(query, [[file.source.name for file in found.files if file.is_changed]]).fetchall()
-    warnings = [Notice("warning", "input", f"{file}: {message}", file) for file, message in notes]
+    warnings = _file_warnings(db, found.files)
     if len(warnings) > MOST_WARNINGS + 1:
         more = f'{len(warnings) - MOST_WARNINGS} more warnings on inputs: evpipe query "select * from input_notes"'
         warnings[MOST_WARNINGS:] = [Notice("warning", "input", more)]
@@ -100,6 +99,25 @@ def _summary(db: Database, found: Survey) -> Ingested:
     unread = [Notice("info", "input", f"{file}: {message}", file) for file, message in notes]
     counts = sum(changes), len(changes) - sum(changes), len(found.removed)
     return Ingested(*counts, rejected, found.ignored, tuple(warnings), tuple(unread))
+
+
+def _file_warnings(db: Database, files: list[InputFile]) -> list[Notice]:
+    """A table's warnings are given for as long as any of its rows counts: those just read first, then the last file."""
+    notes: dict[str, list[str]] = {}
+    for name, message in db.execute("SELECT file, message FROM input_notes WHERE level = 'warning'").fetchall():
+        notes.setdefault(name, []).append(message)
+    warned = [file for file in files if file.source.name in notes]
+    in_use = set()
+    for kind in {file.source.kind.name for file in warned if file.source.kind.tabular and not file.is_changed}:
+        in_use |= {name for (name,) in db.execute(f"SELECT DISTINCT file FROM {kind}").fetchall()}
+    names_by_message: dict[str, list[str]] = {}
+    for file in sorted(warned, key=lambda file: (not file.is_changed, file.source.kind.name, -file.rank)):
+        for message in notes[file.source.name] if file.is_changed or file.source.name in in_use else ():
+            names_by_message.setdefault(message, []).append(file.source.name)
+    return [
+        Notice("warning", "input", f"{first_few(names, 1)}: {message}", names[0])
+        for message, names in names_by_message.items()
+    ]
 
 
 def _load(db: Database, file: InputFile) -> None:

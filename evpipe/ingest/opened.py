@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
 from evpipe.ingest import markup
 from evpipe.ingest.encoding import find_encoding, marked_encoding
-from evpipe.ingest.grids import delimited, records, workbook
+from evpipe.ingest.grids import delimited, json_tables, records, workbook
 from evpipe.ingest.grids.grid import Grid
-from evpipe.ingest.source import Source
+from evpipe.ingest.source import Setting, Source
 from evpipe.ingest.values.text import NUMBER_PATTERNS, name_key
 from evpipe.notices import Notice
 
@@ -32,6 +32,14 @@ class OpenSource(Source):
     unused: dict[int, str] = field(default_factory=dict)
     """Reasons by line, for rows with nothing wrong that do not count: footers, other zones, withdrawn offers."""
     notes: list[Notice] = field(default_factory=list)
+    doubts: dict[str, Setting | None] = field(default_factory=dict)
+    """The warnings that other settings may mend, each with the setting that would, where it is known."""
+    worth_setting: list[Setting] = field(default_factory=list)
+    """What this file shows and the next of its kind may not."""
+
+    @classmethod
+    def of(cls, source: Source) -> "OpenSource":
+        return cls(*(getattr(source, part.name) for part in fields(Source)))
 
     def reject(self, lines: Iterable[int], reason: str) -> None:
         self.rejected.update(dict.fromkeys(lines, reason))
@@ -44,6 +52,10 @@ class OpenSource(Source):
 
     def warn(self, message: str) -> None:
         self.notes.append(Notice("warning", "input", message, self.name))
+
+    def doubt(self, message: str, setting: Setting | None = None) -> None:
+        self.doubts[message] = setting
+        self.warn(f"{message}; {self.remedy(setting)}" if setting else message)
 
     @cached_property
     def container(self) -> str:
@@ -84,7 +96,7 @@ class OpenSource(Source):
                 cause, "export it as CSV, xlsx, Parquet or JSON; docs/formats.md lists the XML that is read"
             )
         if self.container == "json":
-            return records.json_grid(self, self.json)
+            return json_tables.json_grid(self, self.json)
         if self.container == "parquet":
             return records.parquet_grid(self)
         if self.container == "workbook":

@@ -3,11 +3,12 @@
 import pandas as pd
 
 from evpipe.ingest.opened import OpenSource
+from evpipe.ingest.source import Setting
+from evpipe.ingest.values import magnitudes
 from evpipe.text import first_few, on_lines
 
 HIGHEST_USUAL_PRICE_PER_KWH = 5
 CURRENCIES_OF_THAT_SCALE = ("EUR", "CHF", "GBP", "USD")
-FEWEST_REPEATS = 4
 PRODUCTION = ("pv", "wind")
 STANDBY_KW = 0.1
 MOSTLY = 0.9
@@ -18,7 +19,6 @@ def warn_of_oddities(source: OpenSource, rows: pd.DataFrame) -> None:
         return
     _prices_per_mwh(source, rows)
     _thousandfold_values(source, rows)
-    _repeated_times(source, rows)
     _replaced_rows(source, rows)
     _negative_production(source, rows)
     _ends_out_of_reach(source, rows)
@@ -28,8 +28,11 @@ def _prices_per_mwh(source: OpenSource, rows: pd.DataFrame) -> None:
     if "buy_per_kwh" in rows and source.currency in CURRENCIES_OF_THAT_SCALE:
         median = rows["buy_per_kwh"].median()
         if median > HIGHEST_USUAL_PRICE_PER_KWH:
-            remedy = source.setting("unit", f"{source.currency}/MWh")
-            source.warn(f"its median price is {median:g} {source.currency} per kWh; if that is per MWh, {remedy}")
+            unit = f"{source.currency}/MWh"
+            evidence = f"its median price is {median:g} {source.currency} per kWh"
+            answer = magnitudes.price_unit(rows["buy_per_kwh"].to_numpy(), source.currency, may_be_cents=True)[0]
+            setting = Setting(source.unit_key("buy_per_kwh"), (unit, "ct/kWh"), answer, f"as otherwise {evidence}")
+            source.doubt(f"{evidence}, which suggests another unit", setting)
 
 
 def _thousandfold_values(source: OpenSource, rows: pd.DataFrame) -> None:
@@ -44,17 +47,6 @@ def _thousandfold_values(source: OpenSource, rows: pd.DataFrame) -> None:
                 cause = f"{on_lines(high.index.tolist())}, {column.name} is unusually high ({high.iloc[0]:g})"
                 setting = source.setting(f"unit.{column.name}", unit)
                 source.warn(f"{cause}; if that is in {unit}, correct it, or for the whole column {setting}")
-
-
-def _repeated_times(source: OpenSource, rows: pd.DataFrame) -> None:
-    if source.kind.series_by is not None:
-        repeats = rows.duplicated(["start", *(name for name in source.kind.series_by if name in rows)]).sum()
-        if repeats >= max(FEWEST_REPEATS, 0.4 * len(rows)):
-            apart = " or ".join(source.kind.series_by) or "the time of day"
-            source.warn(
-                f"{repeats:,} of {len(rows):,} rows repeat a time, and only the last of each counts; if it holds"
-                f" several series, map {apart} under [inputs.{source.kind.name}.columns]"
-            )
 
 
 def _replaced_rows(source: OpenSource, rows: pd.DataFrame) -> None:

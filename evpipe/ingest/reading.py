@@ -1,19 +1,23 @@
 """Reads one file into our columns, and says why each row that it leaves out is left out."""
 
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
 import pandas as pd
 
 from evpipe.discovery import modules_of
+from evpipe.errors import InputError
 from evpipe.ingest.archives import unpack
 from evpipe.ingest.converting import convert
-from evpipe.ingest.kinds import Kind
+from evpipe.ingest.doubts import doubt_result
+from evpipe.ingest.file_rows import FileRows
+from evpipe.ingest.netting import netted
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.plausibility import warn_of_oddities
 from evpipe.ingest.source import RawTable, Source
+from evpipe.ingest.suggesting.drafts import best_draft
+from evpipe.ingest.suggesting.toml_block import suggestion
 from evpipe.ingest.values.text import clean_text
 from evpipe.notices import Notice
 
@@ -22,40 +26,32 @@ READER_VERSION = 4
 FEWEST_ROWS_TO_REFUSE = 3
 
 
-@dataclass(frozen=True)
-class FileRows:
-    kind: Kind
-    format: str
-    all_rows: pd.DataFrame
-    """Our columns, indexed by line; with the rows that a later line supersedes."""
-    rejected: pd.Series
-    """Reasons, indexed by line."""
-    unused: pd.Series
-    """Likewise, for rows with nothing wrong that do not count."""
-    notes: list[Notice]
-
-    @cached_property
-    def is_superseded(self) -> np.ndarray:
-        rows = self.all_rows.reindex(columns=list({name: None for key in self.kind.keys for name in key}))
-        is_superseded, is_unclaimed = np.zeros(len(rows), bool), np.ones(len(rows), bool)
-        for key in self.kind.keys:
-            defaults = {name: self.kind.column(name).default for name in key if name in self.all_rows}
-            claimed = is_unclaimed & rows[key[0]].notna().to_numpy()
-            keyed = rows.loc[claimed, list(key)].fillna({k: v for k, v in defaults.items() if v is not None})
-            is_superseded[claimed] = keyed.duplicated(keep="last")
-            is_unclaimed &= ~claimed
-        return is_superseded
-
-    @cached_property
-    def rows(self) -> pd.DataFrame:
-        """The rows that count."""
-        return self.all_rows[~self.is_superseded]
-
-
-def read_file(source: Source) -> FileRows:
-    opened = (OpenSource(*(getattr(part, field.name) for field in fields(Source))) for part in unpack(source))
-    parts = {part.name: _read_plain(part) for part in opened}
+def read_file(source: Source, *, suggest_on_doubt: bool = False) -> FileRows:
+    """A table that is refused comes with the settings that it needs, as far as they can be worked out."""
+    parts = {}
+    for part in unpack(source):
+        opened = OpenSource.of(part)
+        try:
+            parts[part.name] = read = _read_plain(opened)
+        except InputError as error:
+            if advice := _suggestion(opened, source):
+                raise InputError(f"{error}\n  {advice}") from None
+            raise
+        if suggest_on_doubt and opened.doubts:
+            parts[part.name] = replace(read, suggestion=_suggestion(opened, source, len(opened.doubts)))
     return next(iter(parts.values())) if len(parts) == 1 else _joined(source, parts)
+
+
+def _suggestion(part: OpenSource, file: Source, doubts: int | None = None) -> str:
+    """In place of settings that work but leave some `doubts`, only such as leave fewer."""
+    try:
+        is_table = _reader(part).KIND is None
+    except InputError:
+        return ""
+    draft = best_draft(part, _read_plain) if is_table else None
+    if draft is None or doubts is not None and (draft.failure or len(draft.doubts) >= doubts):
+        return ""
+    return suggestion(draft, file)
 
 
 def describe(note: Notice, source: Source) -> str:
@@ -69,6 +65,7 @@ def _read_plain(source: OpenSource) -> FileRows:
     raw = reader.read(source)
     _add_constants(source, raw, overwrite=reader.KIND is not None)
     converted = convert(source, raw)
+    headers, netting = {} if reader.KIND else raw.headers, raw.netting
     del raw  # The text of a large file takes more memory than its rows.
     is_faulty = pd.notna(converted.faults)
     rows = converted.rows[~is_faulty] if is_faulty.any() else converted.rows
@@ -81,10 +78,14 @@ def _read_plain(source: OpenSource) -> FileRows:
         cause = f"{len(wrong):,} of {len(rejected) + len(rows):,} rows cannot be used; here, {wrong.iloc[0]}"
         remedy = f"correct the file, or its settings and mapping under [inputs.{source.kind.name}]"
         raise source.error(cause, remedy, int(wrong.index[0]))
+    if netting is not None:
+        rows = netted(source, rows, netting[~is_faulty])
     rows = _scaled(source, rows)
     warn_of_oddities(source, rows)
     name = reader.__name__.rpartition(".")[2] if reader.KIND else source.grid.format
-    return FileRows(source.kind, name, rows, rejected, _reasons(source.unused).sort_index(), source.notes)
+    read = FileRows(source.kind, name, rows, rejected, _reasons(source.unused).sort_index(), source.notes)
+    doubt_result(source, rows, read.is_superseded, headers)
+    return read
 
 
 def _reader(source: OpenSource) -> ModuleType:
@@ -133,4 +134,5 @@ def _joined(source: Source, parts: dict[str, FileRows]) -> FileRows:
         notes += [Notice("info", "input", f"its line 1 is line {offset + 1} of the archive", name), *part.notes]
         offset += max(int(np.max(rows.index.to_numpy(), initial=0)) for rows in frames.values())
     rows, rejected, unused = (pd.concat([getattr(part, key) for part in shifted]) for key in frames)
-    return FileRows(source.kind, ", ".join(sorted({part.format for part in shifted})), rows, rejected, unused, notes)
+    formats, advice = sorted({part.format for part in shifted}), max(part.suggestion for part in shifted)
+    return FileRows(source.kind, ", ".join(formats), rows, rejected, unused, notes, advice)

@@ -1,7 +1,7 @@
 """The rows below a header, without empty rows, footers and a row of units."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -23,10 +23,24 @@ class Table:
     """Of the header."""
     cells: pd.DataFrame
     """Columns by position, indexed by line."""
+    captions: list[str] = field(default_factory=list)
+    """Other names of the columns: the header's second line, or the first row of a table that has no header."""
+    details: dict[str, str] = field(default_factory=dict)
+    """What the file says beside the table, by name."""
+    clock_place: int | None = None
+    """Of a table that had a day on each row: the column that now has the time of day."""
 
     @property
     def keys(self) -> list[str]:
         return list(map(name_key, self.names))
+
+    def caption(self, place: int) -> str:
+        return self.captions[place] if self.captions else ""
+
+    def address(self, place: int) -> str:
+        """How a mapping names the column: by its header or, if that is empty or not the only one, by its number."""
+        folded = [name.casefold() for name in self.names]
+        return self.names[place] if folded[place] and folded.count(folded[place]) == 1 else f"column {place + 1}"
 
     def at(self, place: int) -> pd.Series:
         return self.cells[place].rename(self.names[place])
@@ -50,14 +64,20 @@ class Table:
 
     def keep(self, wanted: pd.Series, reason: str) -> "Table":
         self.source.leave_out(self.cells.index[~wanted], reason)
-        return Table(self.source, self.names, self.line, self.cells[wanted])
+        return replace(self, cells=self.cells[wanted])
 
 
-def read_table(source: OpenSource, header: int, *, fewest_cells: int | None = None) -> Table:
-    """`fewest_cells` admits rows that are shorter than the header."""
+def read_table(source: OpenSource, header: int, *, fewest_cells: int | None = None, is_data: bool = False) -> Table:
+    """`fewest_cells` admits rows that are shorter than the header. With `is_data`, that line is the first row."""
     names, line = [name.strip() for name in source.grid.top[header]], source.grid.top_lines[header]
     body = source.grid.body(header)
-    cells = body.cells[_is_filled(body.cells)]
+    cells, captions = body.cells[_is_filled(body.cells)], []
+    if is_data:
+        first_row = pd.DataFrame([names], [line], dtype="str")
+        for place in cells.select_dtypes("float"):
+            first_row[place] = pd.to_numeric(first_row[place], errors="coerce")
+        cells, captions = pd.concat([first_row, cells]), names
+        names = [f"column {place + 1}" for place in range(len(names))]
     misfits = {
         number: count
         for number, count in body.misfits.items()
@@ -65,20 +85,21 @@ def read_table(source: OpenSource, header: int, *, fewest_cells: int | None = No
     }
     left_out = {}
     if len(cells) and line:
-        first = _texts(cells.iloc[0])
-        if _is_row_of_units(first, _texts(cells.iloc[min(1, len(cells) - 1)])):
+        first = texts_of(cells.iloc[0])
+        if _is_row_of_units(first, texts_of(cells.iloc[min(1, len(cells) - 1)])):
             units = [unit.strip("[]()-") * (not name.endswith(("]", ")"))) for name, unit in zip(names, first)]
             names = [f"{name} [{unit}]" if is_unit(unit) else name for name, unit in zip(names, units)]
             left_out[cells.index[0]] = "it is a row of units"
         left_out |= dict.fromkeys(_footer(source, cells, misfits), "it is a footer")
         alike = cells[cells[0] == source.grid.top[header][0]] if names[0] else cells[:0]
-        again = [number for number, row in alike[:10_000].iterrows() if _texts(row) == names]
+        written = [] if is_data else [name.strip() for name in source.grid.top[header]]
+        again = [number for number, row in alike[:10_000].iterrows() if texts_of(row) in (names, written)]
         left_out |= dict.fromkeys(again, "it repeats the header")
     source.unused.update(left_out)
     for number in misfits.keys() - left_out.keys():
         source.rejected[number] = f"it has {misfits[number]} cells where the header has {len(names)}"
     dropped = [*left_out, *misfits]
-    return Table(source, names, line, cells[~cells.index.isin(dropped)] if dropped else cells)
+    return Table(source, names, line, cells[~cells.index.isin(dropped)] if dropped else cells, captions)
 
 
 def _is_filled(cells: pd.DataFrame) -> np.ndarray:
@@ -92,7 +113,7 @@ def _is_filled(cells: pd.DataFrame) -> np.ndarray:
     return is_filled
 
 
-def _texts(row: pd.Series) -> list[str]:
+def texts_of(row: pd.Series) -> list[str]:
     return ["" if pd.isna(cell) else str(cell).strip() for cell in row]
 
 
@@ -110,7 +131,7 @@ def _footer(source: OpenSource, cells: pd.DataFrame, misfits: dict[int, int]) ->
     one_cell_is_a_row = sum(column.required for column in source.kind.columns) < 2 and not source.kind.needs_one_of
     words, footer = [], []
     for position in range(len(cells) - 1, max(-1, len(cells) - 1 - LONGEST_FOOTER), -1):
-        number, texts = cells.index[position], _texts(cells.iloc[position])
+        number, texts = cells.index[position], texts_of(cells.iloc[position])
         filled = [text for text in texts if text] or [""]
         is_total = bool(TOTALS.fullmatch(filled[0])) and not any(re.search(r"\d:\d\d", text) for text in filled)
         if not is_total and not (len(filled) <= 2 and PROSE.match(filled[0])):

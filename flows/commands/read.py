@@ -18,7 +18,7 @@ FLAGS = {
 def _pair(text: str) -> tuple[str, str]:
     name, is_pair, value = text.partition("=")
     if not is_pair:
-        raise ArgumentTypeError(f"{text!r} needs an = after our column's name")
+        raise ArgumentTypeError(f"{text!r} needs an = after the column's name")
     return name.strip(), value.strip()
 
 
@@ -31,6 +31,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     group.add_argument("--set", action="append", type=_pair, metavar="OURS=VALUE", help="a constant for a column")
     group.add_argument("--unit", action="append", metavar="[OURS=]UNIT", help="such as kWh, EUR/MWh or soc=%%")
+    for name, meaning in (("rows", "read only such rows"), ("subtract", "subtract such rows from those of their time")):
+        group.add_argument(f"--{name}", action="append", type=_pair, metavar="THEIRS=VALUE", help=meaning)
+    group.add_argument("--overrule", nargs="?", const="true", help="let settings hold where the file says otherwise")
     for name, meaning in FLAGS.items():
         group.add_argument(f"--{name.replace('_', '-')}", help=meaning)
 
@@ -44,7 +47,7 @@ def run(arguments: Namespace) -> None:
     from evpipe.ingest.reading import read_file
 
     source = lone_source(arguments.file, arguments.kind, arguments.workspace, _settings(arguments))
-    read = read_file(source)
+    read = read_file(source, suggest_on_doubt=True)
     print(*account(source, read), sep="\n", file=sys.stderr)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
@@ -53,10 +56,14 @@ def run(arguments: Namespace) -> None:
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
     settings: dict[str, Any] = dict(arguments.set or ())
-    settings |= {name: value for name in FLAGS if (value := getattr(arguments, name)) is not None}
+    settings |= {name: value for name in (*FLAGS, "overrule") if (value := getattr(arguments, name)) is not None}
     for ours, theirs in arguments.column or ():
         columns = settings.setdefault("columns", {})
-        columns[ours] = [columns[ours], theirs] if ours in columns else theirs
+        before = columns.get(ours, [])
+        columns[ours] = [*([before] if isinstance(before, str) else before), theirs] if before else theirs
+    for name in ("rows", "subtract"):
+        for theirs, value in getattr(arguments, name) or ():
+            settings.setdefault(name, {}).setdefault(theirs, []).append(value)
     if arguments.unit:
         by_column = dict(_pair(unit) for unit in arguments.unit if "=" in unit)
         settings["unit"] = by_column or arguments.unit[-1]

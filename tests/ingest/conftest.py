@@ -1,5 +1,6 @@
 import pytest
 
+from tests.ingest.pasting import User
 from tests.ingest.reading import read
 
 
@@ -13,3 +14,8 @@ def read_text(tmp_path):
         return read(path, kind, **settings)
 
     return read_content
+
+
+@pytest.fixture
+def user(tmp_path, capsys):
+    return User(tmp_path, capsys)

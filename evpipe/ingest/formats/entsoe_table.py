@@ -16,7 +16,7 @@ from evpipe.ingest.values.text import clean_text, plain, without_missing
 KIND = "prices"
 PUBLISHER = "ENTSO-E"
 TIMEZONES = {"CET": "Europe/Brussels", "EET": "Europe/Helsinki", "WET": "Europe/Lisbon", "UTC": "UTC"}
-SPAN = r"^(.*?:\d\d(?: ?\(\w+\))?) ?- ?(\d.*)$"
+SPAN = r"^(.*?:\d\d(?: *\(\w+\))?) *- *(\d.*)$"
 
 
 def _is_header(keys: list[str]) -> bool:

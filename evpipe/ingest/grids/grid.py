@@ -29,6 +29,8 @@ class Grid:
     delimiter: str = ""
     sheet: str | None = None
     """Its name, in a workbook."""
+    details: dict[str, str] = field(default_factory=dict)
+    """What JSON says beside its table, such as a unit."""
 
 
 def grid_of_rows(format: str, rows: Sequence[Sequence[object]], lines: Sequence[int]) -> Grid:

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from evpipe.ingest.archives import LARGEST_DOCUMENT_BYTES, LARGEST_FILE_BYTES, check_size
-from evpipe.ingest.grids.grid import Body, Grid, grid_of_rows
+from evpipe.ingest.grids.grid import Body, Grid
 from evpipe.ingest.source import Source
 
 MOST_PARQUET_ROWS = 50_000_000
@@ -28,52 +28,6 @@ def load_json(source: Source, encoding: str) -> Any:
         cause = f"not valid JSON ({getattr(error, 'msg', 'it is too deep or a number too long')})"
         raise source.error(cause, "correct it, or download it again", getattr(error, "lineno", None)) from None
     return documents[0] if len(documents) == 1 else documents
-
-
-def json_grid(source: Source, document: Any) -> Grid:
-    """A list of objects, also inside an object, or any of the layouts that pandas writes."""
-    records = _records(document)
-    if records is None:
-        raise source.error("the JSON holds no single table", 'write a list of objects: [{"column": value, ...}, ...]')
-    flat = [_flattened(record) for record in records]
-    header = list(dict.fromkeys(key for record in flat for key in record)) if flat else source.kind.column_names
-    rows: list[list[Any]] = [header, *([record.get(key) for key in header] for record in flat)]
-    grid = grid_of_rows("json", rows, range(len(rows)))
-    return Grid(grid.format, grid.top[:1], [0], grid.body)
-
-
-def _records(document: Any) -> list[dict[str, Any]] | None:
-    if isinstance(document, list):
-        if document and all(isinstance(row, list) for row in document):
-            return [dict(zip(map(str, document[0]), row)) for row in document[1:]]
-        return document if all(isinstance(record, dict) for record in document) else None
-    values = list(document.values())
-    if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
-        return _records([document["columns"], *document["data"]])
-    tables = [value for value in values if isinstance(value, list) and value and isinstance(value[0], dict)]
-    if tables:
-        return _records(tables[0]) if len(tables) == 1 else None
-    if all(isinstance(value, list) for value in values):
-        return [dict(zip(document, row)) for row in zip(*values)] if len(set(map(len, values))) == 1 else None
-    if all(isinstance(value, dict) for value in values):
-        if all(key.isdigit() for key in document):
-            return values
-        rows = dict.fromkeys(row for column in values for row in column)
-        if all(row.isdigit() for row in rows):
-            return [{name: column.get(row) for name, column in document.items()} for row in rows]
-        return _records(values[0]) if len(values) == 1 else None
-    return [] if [] in values else [document]
-
-
-def _flattened(record: dict[str, Any]) -> dict[str, Any]:
-    """The keys of an inner object become `outer.inner`."""
-    flat: dict[str, Any] = {}
-    for key, value in record.items():
-        if isinstance(value, dict):
-            flat |= {f"{key}.{inner}": cell for inner, cell in value.items()}
-        else:
-            flat[key] = value
-    return flat
 
 
 def parquet_grid(source: Source) -> Grid:

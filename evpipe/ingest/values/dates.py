@@ -26,6 +26,8 @@ _CLOCK = (
     r"(?P<hour>00?)(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<second>00)(?:[.,](?P<part>0+))?)?|(?= ?[ap]))"
     r" ?(?:(?P<half>[ap])\.?m\.?|uhr)?"
     r" ?\(?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?\)?(?:\[[\w/]+\])?"
+    # JavaScript adds the zone's name after the offset, in the browser's language.
+    r"(?(sign)(?: ?\([^()]*\))?)"
 )
 _DATES = (
     r"(?P<year>0000)[-/.](?P<month>00?)[-/.](?P<day>00?)",
@@ -35,8 +37,10 @@ _DATES = (
 )
 SHAPES = [re.compile(rf"(?:[a-z]{{2,10}}\.?,? )??{date}(?:(?:t|_|:|,? +(?:at )?){_CLOCK})?") for date in _DATES]
 SHAPES += [re.compile(rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t_: ]?{_CLOCK})?"), re.compile(f"(?=00?:){_CLOCK}")]
+SHAPES += [re.compile(rf"[a-z]{{3}} (?P<name>[a-z]{{3}}) +(?P<day>00?) {_CLOCK} (?P<year>0000)")]  # Java and `date`
 SPREADSHEET_DAYS = re.compile(r"0{5}(?:[.,]0+)?")
 UNIX_TIME = re.compile(r"0{10}(?:\.0+)?|0{13}")
+DOTNET_TIME = re.compile(r"/date\(0{13}(?:[+-]0000)?\)/")
 _FIRST_DAYS = np.arange("0000-01", "10000-02", dtype="datetime64[M]").astype("datetime64[D]").view(np.int64)
 _SHAPE_OF_BYTE = bytes(range(256)).lower().translate(bytes.maketrans(b"123456789", b"0" * 9))
 
@@ -53,6 +57,8 @@ class Written:
     """NaN for a local time."""
     may_be_swapped: np.ndarray
     """As in 03/04/2025, where `day` holds the first number and `month` the second."""
+    is_dotted: np.ndarray
+    """As in 03.04.2025, where the day is taken to be first."""
     has_no_date: np.ndarray
     is_day_count: np.ndarray
 
@@ -69,7 +75,7 @@ def read_written(text: pd.Series, date_order: str | None) -> Written:
     strings = pa.array(text.fillna(""), pa.large_string())
     strings = strings.combine_chunks() if isinstance(strings, pa.ChunkedArray) else strings
     count = len(strings)
-    types = (np.int16, np.int16, np.int16, np.int64, np.float32, np.bool_, np.bool_, np.bool_)
+    types = (np.int16, np.int16, np.int16, np.int64, np.float32, np.bool_, np.bool_, np.bool_, np.bool_)
     written = Written(*(np.zeros(count, dtype) for dtype in types))
     written.offset_minutes[:] = np.nan
     _, offsets, data = strings.buffers()
@@ -83,6 +89,8 @@ def read_written(text: pd.Series, date_order: str | None) -> Written:
     for rows, shape in zip(groups, (shape.decode("latin-1") for shape in shapes.dictionary.to_pylist())):
         if SPREADSHEET_DAYS.fullmatch(shape) or UNIX_TIME.fullmatch(shape):
             _read_counts(written, rows, shape, text.iloc[rows].str.replace(",", ".").astype(float).to_numpy())
+        elif DOTNET_TIME.fullmatch(shape):
+            _read_counts(written, rows, "0" * 13, text.iloc[rows].str[6:19].astype(float).to_numpy())
         elif match := next(filter(None, (pattern.fullmatch(shape) for pattern in SHAPES)), None):
             _read_shape(written, rows, match, characters, starts[rows], date_order)
     return written
@@ -110,6 +118,7 @@ def _read_shape(
     elif parts.get("mark"):
         # Dots mean that the day comes first wherever they are used. 25-03-04 may begin with any of the three.
         written.may_be_swapped[rows] = parts["mark"] != "." or order == "mdy"
+        written.is_dotted[rows] = parts["mark"] == "."
         if is_short and parts["mark"] == "-" and not order:
             return
     if is_short:

@@ -87,8 +87,7 @@ def _settle(source: OpenSource, ambiguous: pd.Series, in_column: set[str], usual
     example = ambiguous.iloc[0]
     whole = re.sub("[.,]", "", example)
     cause = f"the number {example!r} is ambiguous: it may be {example.replace(',', '.')} or {whole}"
-    remedy = f'name the decimal sign, "," or ".": {source.setting("decimal", ",")}'
-    raise source.error(cause, remedy, int(ambiguous.index[0]), str(ambiguous.name))
+    raise source.question(cause, "decimal", (",", "."), line=int(ambiguous.index[0]), column=str(ambiguous.name))
 
 
 def _suggests_commas(source: OpenSource) -> bool:

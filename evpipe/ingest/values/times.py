@@ -1,5 +1,6 @@
 """A file's time columns as UTC instants."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -10,8 +11,10 @@ from pandas.api.types import is_datetime64_any_dtype
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.values import clock
+from evpipe.ingest.values.date_order import is_month_first
 from evpipe.ingest.values.dates import DAY_US, Written, read_written
 from evpipe.ingest.values.text import clean_text, plain
+from evpipe.ingest.values.timezones import zone_meant
 
 BEGINNINGS = {"end": "start", "departure": "arrival", "due": "arrival", "drive_end": "drive_start"}
 """The column that each end follows."""
@@ -50,7 +53,7 @@ def parse_times(
     }
     with ThreadPoolExecutor(2) as threads:
         written = dict(zip(texts, threads.map(lambda text: read_written(text, order), texts.values())))
-    month_first = order == "mdy" if order in ("dmy", "mdy") else _is_month_first(source, written, texts)
+    month_first = raw.date_order == "mdy" if raw.date_order else is_month_first(source, written, texts)
     if any(cells.is_day_count.any() for cells in written.values()):
         source.note("numbers in its time columns are read as a spreadsheet's count of days since 1900")
     found: dict[str, Times] = {}
@@ -65,14 +68,22 @@ def parse_times(
         wall = np.where(is_implausible, NEVER, wall)
         instants = wall - np.nan_to_num(offsets).astype(np.int64).astype("timedelta64[m]")
         is_local = np.isnan(offsets) & ~np.isnat(wall)
-        if is_local.any():
-            zone = raw.timezone or local_zone(source, int(cells.index[is_local.argmax()]), str(cells.name))
-            local = np.where(is_local, wall, NEVER)
+        since_midnight = (
+            raw.since_midnight.to_numpy("timedelta64[us]")
+            if raw.since_midnight is not None and name == "start"
+            else None
+        )
+        if since_midnight is not None:
+            instants = instants + since_midnight
+        for zone, is_there in _zones(source, raw, name, cells, wall, is_local):
+            local = np.where(is_there, wall, NEVER)
             if beginning is not None:
                 placed = _place_ends(local, zone, beginning, is_series=source.kind.series_by is not None)
+            elif since_midnight is not None:
+                placed = _place_periods(local, since_midnight, raw.cells["end"].to_numpy("timedelta64[us]"), zone)
             else:
                 placed = _place(source, cells, local, zone, series, raw.is_stamped_at_end)
-            instants = np.where(is_local, placed, instants)
+            instants = np.where(is_there, placed, instants)
         found[name] = Times(instants, wall, offsets, is_implausible)
     return found
 
@@ -81,42 +92,25 @@ def local_zone(source: OpenSource, line: int | None = None, column: str | None =
     zone = source.options.timezone or source.timezone
     if zone is None:
         cause = "its times are local, and no time zone is known"
-        raise source.error(cause, source.setting("timezone", "Europe/Zurich"), line, column)
+        raise source.question(cause, "timezone", ("UTC", "Europe/Zurich", "..."), line=line, column=column)
     return zone
 
 
-def _is_month_first(source: OpenSource, written: dict[str, Written], texts: dict[str, pd.Series]) -> bool:
-    """One date with a number above 12 settles the order for the whole file."""
-    examples = {}
-    for name, cells in written.items():
-        day_fits, month_fits = cells.day <= 12, cells.month <= 12
-        tests = {
-            "dmy": ~day_fits & month_fits & (cells.day <= 31),
-            "mdy": day_fits & ~month_fits & (cells.month <= 31),
-            "either": day_fits & month_fits & (cells.day != cells.month) & (cells.month > 0),
-        }
-        for order, holds in tests.items():
-            rows = np.flatnonzero(holds & cells.may_be_swapped & (cells.day > 0))
-            if len(rows) and order not in examples:
-                examples[order] = (texts[name].iloc[rows[0]], int(texts[name].index[rows[0]]), str(texts[name].name))
-        is_open = cells.may_be_swapped & (cells.year == 0)
-        if is_open.any():
-            text = texts[name][is_open]
-            remedy = f'name the order, "dmy", "mdy" or "ymd": {source.setting("date_order", "dmy")}'
-            cause = f"the date {text.iloc[0]!r} is ambiguous: its year may be first or last"
-            raise source.error(cause, remedy, int(text.index[0]), str(text.name))
-    remedy = f'name the order, "dmy" (day first) or "mdy" (month first): {source.setting("date_order", "dmy")}'
-    if "dmy" in examples and "mdy" in examples:
-        (one, first_line, _), (other, line, column) = examples["dmy"], examples["mdy"]
-        raise source.error(
-            f"the date {other!r} has the month first, but {one!r} on line {first_line} the day", remedy, line, column
-        )
-    if examples.keys() == {"either"}:
-        example, line, column = examples["either"]
-        raise source.error(
-            f"the date {example!r} is ambiguous: no date tells the day from the month", remedy, line, column
-        )
-    return "mdy" in examples
+def _zones(
+    source: OpenSource, raw: RawTable, name: str, cells: pd.Series, wall: np.ndarray, is_local: np.ndarray
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Each time zone of a column's local times, with the rows that are in it."""
+    stated, rest = raw.timezones.get(name), is_local
+    labels = [stated] if isinstance(stated, str) else [] if stated is None else stated.dropna().unique()
+    by_zone: dict[str, np.ndarray] = {}
+    for label in labels:
+        if (is_there := is_local & np.asarray(stated == label)).any():
+            zone = zone_meant(source, label, wall[is_there], str(cells.name))
+            by_zone[zone], rest = by_zone.get(zone, False) | is_there, rest & ~is_there
+    if rest.any():
+        zone = raw.timezone or local_zone(source, int(cells.index[rest.argmax()]), str(cells.name))
+        by_zone[zone] = by_zone.get(zone, False) | rest
+    return iter(by_zone.items())
 
 
 def _wall_times(
@@ -153,6 +147,16 @@ def _place(
         wide_early, wide_late = clock.end_readings(wall, zone)
         early, late = np.where(is_twin | np.isnat(early), wide_early, early), wide_late
     return np.where(clock.is_second_pass(wall, early < late, series), late, early)
+
+
+def _place_periods(dates: np.ndarray, since_midnight: np.ndarray, lengths: np.ndarray, zone: str) -> np.ndarray:
+    """Periods count on through a clock change, unless its day ends with the usual number: then they follow the clock."""
+    midnight = clock.end_readings(dates, zone)[0]
+    day_length = pd.Series(since_midnight + lengths).groupby(dates).transform("max").to_numpy()
+    wall = dates + since_midnight
+    early, late = clock.both_readings(wall, zone)
+    by_clock = np.where(clock.is_second_pass(wall, early < late, np.zeros(len(wall))), late, early)
+    return np.where(day_length == DAY, by_clock, midnight + since_midnight)
 
 
 def _place_ends(wall: np.ndarray, zone: str, beginning: Times, *, is_series: bool) -> np.ndarray:

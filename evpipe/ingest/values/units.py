@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from evpipe.ingest.kinds import Column
+from evpipe.ingest.values.words import says, words_of
 
 SCALES = {
     "kW": {"w": 1e-3, "watt": 1e-3, "watts": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6},
@@ -17,12 +18,13 @@ SCALES = {
 }
 CURRENCIES = {"€": "EUR", "euro": "EUR", "£": "GBP", "$": "", "kr": "", "fr": "CHF", "currency": "", "": ""}
 CURRENCIES |= {code.lower(): code for code in ("EUR", "CHF", "GBP", "USD", "NOK", "SEK", "DKK", "PLN", "CZK", "HUF")}
+CURRENCIES |= {code.lower(): code for code in ("AUD", "CAD", "NZD", "RON", "BGN", "JPY", "CNY", "INR", "BRL", "ZAR")}
 SHARED_SIGNS = {"$": ("D", "MXN", "ARS", "CLP", "COP", "UYU", "BRL"), "kr": ("K",)}
 """How the codes of the currencies that use each sign end."""
 HUNDREDTHS = {"c", "ct", "cts", "cent", "cents", "¢", "p", "pence", "rp", "rappen", "øre", "öre", "ore", "snt", "gr"}
 HUNDREDTHS |= {"€ct", "€cent", "eurocent", "c€", "eurct"}
 _MONEY = "|".join(map(re.escape, sorted(filter(None, {*CURRENCIES, *HUNDREDTHS}), key=len, reverse=True)))
-PRICE_UNIT = rf"(?<![^\W_])({_MONEY})\.?[ _]?(?:/|per|pro|par|je|_| )[ _]?([kmg]?wh)(?![a-z])"
+PRICE_UNIT = rf"(?<![^\W_])({_MONEY})\.?[ _]?(?:/|per|pro|par|je|_| )[ _]?([kmg]?wh)[re]?(?![a-z])"
 HEADER_UNITS = sorted([*(unit for scale in SCALES.values() for unit in scale), "/kwh", "/mwh"], key=len, reverse=True)
 PER_ENERGY = r"(?:([^\W\d_]+|[€£$¢]\w*|c€)\.?[ _]?)?(?:/|(?<![a-z])per[ _])[ ]?([kmg]?wh)"
 
@@ -62,6 +64,43 @@ def currency_of(unit: str) -> str:
     return CURRENCIES.get(money, money.upper() if re.match(r"[A-Z]{3}/", unit) and money not in HUNDREDTHS else "")
 
 
+def currency_in(text: str) -> str:
+    """The currency that a header such as `SpotPriceDKK` or `Price (€)` names, as `currency_of` gives it."""
+    words = [word for word in [*words_of(text), *re.findall("[€£$]", text)] if word not in ("fr", "currency")]
+    words += (
+        [code[0].lower()]
+        if (code := re.search(r"[A-Z]{3}$", text)) and text.isupper() and says(text, "*price*")
+        else []
+    )
+    return next((currency_of(word) for word in words if word in CURRENCIES), "")
+
+
+def in_currency(unit: str, currency: str) -> str:
+    """A price's unit with this currency in place of its own. Cents stay cents."""
+    money, _, energy = unit.rpartition("/")
+    return unit if money.lower().strip(" .") in HUNDREDTHS or not energy else f"{currency}/{spelled(energy.strip())}"
+
+
+def spelled(unit: str) -> str:
+    """`eur/mwh` as people write it."""
+    money, slash, rest = unit.rpartition("/")
+    rest = (
+        {"w": "W", "kw": "kW", "mw": "MW", "gw": "GW"}.get(rest.lower().removesuffix("h"), "")
+        + "h" * rest.lower().endswith("wh")
+        if re.fullmatch(r"(?i)[kmg]?wh?", rest)
+        else rest
+    )
+    return (CURRENCIES.get(money) or money) + slash + rest
+
+
+def in_cell(text: str, *, is_unit_column: bool) -> str | None:
+    """The unit in `KWH`, `EUR / MWh` or `Active import (kW)`. In any other column, a lone `M` or `W` is a code."""
+    folded = re.sub(r"[\s_-]*hours?$", "h", text.lower()).replace("kilo", "k").replace("mega", "m")
+    words, unit = split_header(re.sub(r"watts?(?=h|$)", "w", folded))
+    is_bare, is_bracketed = not words.strip(" []()"), text.rstrip().endswith((")", "]"))
+    return unit if unit and (is_unit_column or is_bracketed or is_bare and len(unit) > 1) else None
+
+
 def may_be_same_currency(one: str, other: str) -> bool:
     return one == other or any(
         sign in SHARED_SIGNS and code.endswith(SHARED_SIGNS[sign]) for sign, code in ((one, other), (other, one))
@@ -80,7 +119,11 @@ def is_unit(text: str) -> bool:
 @lru_cache(maxsize=1024)
 def split_header(header: str) -> tuple[str, str | None]:
     """`Energy (Wh)`, `price_eur_per_mwh` and `SoC %` as their other words and their unit."""
-    text = header.lower()
+    text = re.sub(r"(?<![a-z])watt[ _-]?hours?", "wh", header.lower())
+    # In `priceEurPerMWh` and `PriceEUR/MWh`, only the capital shows where the unit begins.
+    spaced = re.search(PRICE_UNIT, " ".join(words_of(header)))
+    if spaced and len(spaced[1]) == 3 and not re.search(PRICE_UNIT, text):
+        text = spaced.string
     priced = re.search(PRICE_UNIT, text)
     if priced:
         return text[: priced.start()] + text[priced.end() :], f"{priced[1]}/{priced[2]}"

@@ -1,11 +1,15 @@
 import codecs
 from fnmatch import fnmatchcase
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import ConfigDict, Field, field_validator
 
 from evpipe.settings.general import known_timezone
 from evpipe.settings.section import Section, Table
+
+OPEN = "?"
+"""What a suggestion has in place of a value that the file does not tell."""
+RowValues = dict[str, str | int | list[str | int]]
 
 
 class Reading(Table):
@@ -16,6 +20,10 @@ class Reading(Table):
         {}, description='Our column name = the file\'s; a list for a date and a time; `""` to leave a column unread.'
     )
     zone: str | None = Field(None, description="Which series of a file that has several.")
+    rows: RowValues = Field(
+        {}, description='Reads only the rows with one of these values: `{ Register = ["day", "night"] }`.'
+    )
+    subtract: RowValues = Field({}, description="Like `rows`, for rows that are subtracted from those of their time.")
     sequence: int | None = Field(None, ge=1, description="Which auction of an ENTSO-E file; the first if unset.")
     unit: str | dict[str, str] | None = Field(
         None, description="Unit of the file's values, such as `kWh`, `EUR/MWh` or `%`, or a table of units by column."
@@ -27,6 +35,15 @@ class Reading(Table):
     encoding: str | None = Field(None, description="Code page of text that is not Unicode, such as `cp1250`.")
     sheet: str | None = Field(None, description="Which sheet of a workbook.")
     kwp: float | None = Field(None, gt=0, description="Scales PV from the file's `system_kwp` to this size.")
+    overrule: bool = Field(False, description="Lets these settings hold where the file says otherwise and is wrong.")
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _check_is_filled_in(cls, value: Any) -> Any:
+        for key, entry in value.items() if isinstance(value, dict) else [("it", value)]:
+            if entry == OPEN:
+                raise ValueError(f'{key} is still "{OPEN}": replace that with one of the values that were listed')
+        return value
 
     @field_validator("timezone")
     @classmethod
@@ -41,6 +58,13 @@ class Reading(Table):
         except LookupError:
             raise ValueError("not an encoding; Windows in western Europe uses cp1252") from None
         return name and codecs.lookup(name).name
+
+    @property
+    def headers(self) -> list[str]:
+        """The file's names that `columns` has."""
+        return [
+            name for names in self.columns.values() for name in ([names] if isinstance(names, str) else names) if name
+        ]
 
     @property
     def constants(self) -> dict[str, object]:

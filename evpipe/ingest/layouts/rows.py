@@ -1,0 +1,224 @@
+"""Tables that hold several series one below the other: zones, meters, and a meter's registers."""
+
+import re
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pandas as pd
+
+from evpipe.ingest.formats._zones import keep_zone
+from evpipe.ingest.layouts.statements import unit_cells
+from evpipe.ingest.mapping import places_of
+from evpipe.ingest.source import RawTable, Setting
+from evpipe.ingest.table import Table
+from evpipe.ingest.values import units
+from evpipe.ingest.values.text import clean_text, name_key
+from evpipe.ingest.values.words import CONSUMPTION, EXPORT, IMPORT, PRODUCTION, ZONE_HEADERS, says, words_of
+from evpipe.text import first_few
+
+PLACE_WORDS = "*zone* area* region* node* pnode* location* country hub point name market*"
+RATE_WORDS = "day night dag nacht tag jour nuit peak off offpeak piek dal normaal high low ht nt hp hc t rate tari*"
+REACTIVE_WORDS = "reacti* *blind* capaciti* inducti* kvar*"
+OBIS_CODE = re.compile(r"(?<![\d.])([12])\.(?:[5689]|29)\.\d")
+"""Meters number what they import 1.x.x and what they export 2.x.x."""
+PRODUCING_KINDS = ("pv", "wind")
+CONSUMING_KINDS = ("load", "grid_load")
+MOST_REGISTERS = 12
+MANY_REPEATS = 0.2
+
+Found = dict[str, list[int]]
+
+
+def choose_rows(table: Table, found: Found) -> tuple[Table, pd.DataFrame | None]:
+    """The rows that are meant; and, where those of one time are to be netted, each row's `register` and `sign`."""
+    options = table.source.options
+    is_mapped = any(places_of(table, header) for header in options.headers) or not options.columns
+    table = _one_zone(_in_fitting_units(table, found), found)
+    if (options.rows or options.subtract) and is_mapped:
+        return _as_set(table)
+    return _by_direction(table, found)
+
+
+def doubt_repeated_times(table: Table, found: Found, raw: RawTable) -> None:
+    """Only the last row of a time counts, which is a mistake if a column that is not read tells them apart."""
+    source, unread = table.source, _unread(table, found)
+    if source.kind.series_by is None or not unread:
+        return
+    keys = raw.cells[["start", *(name for name in source.kind.series_by if name in raw.cells)]].reset_index(drop=True)
+    for name, part in (
+        ("period", raw.since_midnight),
+        ("register", None if raw.netting is None else raw.netting["register"]),
+    ):
+        if part is not None:
+            keys[name] = part.array
+    repeats = keys.duplicated().sum()
+    if repeats < max(2, MANY_REPEATS * len(keys)):
+        return
+    columns = {place: clean_text(table.cells[place]) for place in unread}
+    apart = [
+        place
+        for place, cells in columns.items()
+        if cells.nunique() <= len(keys) / 2 and keys.assign(other=cells.array).duplicated().sum() <= repeats / 10
+    ]
+    if apart:
+        place = min(
+            apart, key=lambda place: (columns[place].str.fullmatch(r"[-\d.,]+").all(), columns[place].nunique())
+        )
+        header, values = table.address(place), tuple(columns[place].dropna().unique())
+        cause = (
+            f"{repeats:,} of {len(keys):,} rows repeat a time, and only the last of each counts, although"
+            f" {header!r} tells them apart ({first_few(values)})"
+        )
+        to_map = " or ".join(name for name in source.kind.series_by if name not in found)
+        source.doubt(cause + f" and could be mapped to {to_map}" * bool(to_map), Setting(f"rows.{header}", values))
+
+
+def _unread(table: Table, found: Found) -> list[int]:
+    used = {place for places in found.values() for place in places}
+    return [place for place in range(len(table.names)) if place not in used]
+
+
+def _in_fitting_units(table: Table, found: Found) -> Table:
+    """A meter's export may list reactive energy or gas beside the electricity."""
+    kind = table.source.kind
+    if kind.series_by is None or "power_kw" not in found or name_key(table.names[found["power_kw"][0]]) == "powerkw":
+        return table
+    column = kind.column("power_kw")
+    cells = unit_cells(table, found["power_kw"][0], column, {place for places in found.values() for place in places})
+    if cells is None:
+        return table
+    others = [unit for unit in cells.dropna().unique() if not units.conversion(unit, column, in_series=True)]
+    return table.keep(~cells.isin(others), f"its unit is not one of power or energy ({first_few(others)})")
+
+
+def _one_zone(table: Table, found: Found) -> Table:
+    """Prices of several zones would overwrite each other, unless the zones are mapped to tariffs."""
+    source, wanted = table.source, table.source.options.zone
+    headers = set(map(name_key, ZONE_HEADERS))
+    places = found.get("zone") or [p for p, name in enumerate(table.names) if name_key(name.split(".")[-1]) in headers]
+    if not wanted and not (places and source.kind.name == "prices" and "tariff" not in found):
+        return table
+    if not places:
+        places = [p for p in _unread(table, found) if _matches(clean_text(table.cells[p]), [str(wanted)]).any()]
+    if not places:
+        _check_zone_is_named(table, found, str(wanted))
+        return table
+    zones = clean_text(table.at(places[0]))
+    if not wanted and zones.nunique() > 1:
+        cause = "it has several zones and none is chosen"
+        raise source.question(cause, "zone", tuple(zones.dropna().unique()), line=table.line)
+    return keep_zone(table, zones)
+
+
+def _check_zone_is_named(table: Table, found: Found, zone: str) -> None:
+    """The zone may be set for other files of the folder, so it is wrong only beside a sign of another zone."""
+    source = table.source
+    value = next(
+        (found[c.name][0] for c in source.kind.columns if c.required and c.type == "number" and c.name in found), None
+    )
+    if value is None or table.keys[value] in map(name_key, source.kind.column_names):
+        return
+    if any(names_zone(text, zone) for text in (table.names[value], table.caption(value), *table.details.values())):
+        return
+    for place in _unread(table, found):
+        name, values = table.names[place], tuple(clean_text(table.cells[place]).dropna().unique())
+        if names_zone(name, zone):
+            cause = f"the zone is set to {zone!r}, but {table.names[value]!r} is read and not {name!r}"
+            raise source.error(cause, "map that column, or correct the zone", table.line)
+        if says(name, PLACE_WORDS) and any(re.search(r"[^\W\d]", text) for text in values[:1]):
+            raise source.question(f"it has no zone {zone!r}", "zone", values, line=table.line, column=name)
+    source.warn(f"zone is set to {zone!r}, which this file does not name; check that it is of that zone")
+
+
+def names_zone(text: str, zone: str) -> bool:
+    return f" {' '.join(words_of(zone))} " in f" {' '.join(words_of(text))} "
+
+
+def _matches(cells: pd.Series, patterns: list[str]) -> pd.Series:
+    """In any case. `*` stands for any text."""
+    folded = [pattern.strip().casefold().replace("[", "[[]") for pattern in patterns]
+    return cells.isin(
+        [cell for cell in cells.dropna().unique() if any(fnmatchcase(cell.casefold(), p) for p in folded)]
+    )
+
+
+def _as_set(table: Table) -> tuple[Table, pd.DataFrame | None]:
+    source = table.source
+    if source.options.subtract and source.kind.series_by is None:
+        raise source.error(f"rows of {source.kind.name} cannot be subtracted", "remove subtract from its settings")
+    is_kept, is_subtracted = np.ones(len(table.cells), bool), np.zeros(len(table.cells), bool)
+    register = pd.Series("", table.cells.index, "str")
+    for header in source.options.rows | source.options.subtract:
+        if not (places := places_of(table, header)):
+            remedy = f"correct rows or subtract under [inputs.{source.kind.name}]; it has: {', '.join(table.names)}"
+            raise source.error("rows are chosen by this column, which is missing", remedy, table.line, header)
+        cells = clean_text(table.cells[places[0]])
+        kept, subtracted = (_listed(rows.get(header, [])) for rows in (source.options.rows, source.options.subtract))
+        is_listed = _matches(cells, kept + subtracted)
+        if len(cells) and not is_listed.any():
+            cause = f"no row has {' or '.join(map(repr, kept + subtracted))}"
+            key = f"{'rows' if kept else 'subtract'}.{header}"
+            raise source.question(cause, key, tuple(cells.dropna().unique()), line=table.line, column=header)
+        # One export need not have every register, but a slip of the pen must not go unseen.
+        for unmatched in (value for value in kept + subtracted if len(cells) and not _matches(cells, [value]).any()):
+            source.warn(f"no row has {unmatched!r} in {header!r}, which has {first_few(cells.dropna().unique(), 6)}")
+        is_kept &= is_listed.to_numpy() | (not kept)
+        is_subtracted |= _matches(cells, subtracted).to_numpy()
+        register = register + "|" + cells.fillna("")
+    netting = pd.DataFrame({"register": register, "sign": np.where(is_subtracted, -1, 1)})[is_kept]
+    is_netted = source.kind.series_by is not None and (netting["register"].nunique() > 1 or is_subtracted.any())
+    return table.keep(pd.Series(is_kept, table.cells.index), "it is not among `rows`"), netting if is_netted else None
+
+
+def _listed(values: str | int | list[str | int]) -> list[str]:
+    return list(map(str, values if isinstance(values, list) else [values]))
+
+
+def _by_direction(table: Table, found: Found) -> tuple[Table, pd.DataFrame | None]:
+    """Where a column names a meter's registers, a load is import less export, and production is the export."""
+    kind = table.source.kind.name
+    for place in _unread(table, found) if kind in PRODUCING_KINDS + CONSUMING_KINDS else ():
+        if table.cells[place].dtype != "str" or table.cells[place][:1000].nunique() > MOST_REGISTERS:
+            continue
+        cells = clean_text(table.cells[place])
+        if signs := _signs(list(cells.dropna().unique()[: MOST_REGISTERS + 1]), is_producing=kind in PRODUCING_KINDS):
+            added, subtracted = ([name for name in signs if signs[name] == sign] for sign in (1, -1))
+            account = " plus ".join(map(repr, added)) + "".join(f" less {name!r}" for name in subtracted)
+            table.source.note(f"by the column {table.names[place]!r}, power_kw is {account}; `rows` chooses otherwise")
+            netting = pd.DataFrame({"register": cells, "sign": cells.map(signs).fillna(0)})
+            is_kept = netting["sign"] != 0
+            return table.keep(is_kept, "it is of another register"), netting[is_kept]
+    return table, None
+
+
+def _signs(registers: list[str], *, is_producing: bool) -> dict[str, int] | None:
+    """1, -1 or 0 for each register. None unless all are understood, and those of one sign differ by their rate only."""
+    directions = {name: _direction(name) for name in registers}
+    if len(registers) < 2 or None in directions.values():
+        return None
+    if is_producing:
+        weights = {"production": 1} if "production" in directions.values() else {"export": 1}
+    else:
+        weights = {"import": 1, "export": -1} if "import" in directions.values() else {"consumption": 1, "export": -1}
+        if "import" not in directions.values() and "production" in directions.values():
+            del weights["export"]  # Consumption beside production is the whole of it already.
+    signs = {name: weights.get(str(direction), 0) for name, direction in directions.items()}
+    for sign in (1, -1):
+        names = [name for name in registers if signs[name] == sign]
+        stems = {
+            tuple(word for word in words_of(name) if not word.isdigit() and not says(word, RATE_WORDS))
+            for name in names
+        }
+        # 1.8.0 is the sum of 1.8.1 and 1.8.2.
+        if len(stems) > 1 or len(names) > 1 and not all(says(name, RATE_WORDS) for name in names):
+            return None
+    return signs if 1 in signs.values() else None
+
+
+def _direction(register: str) -> str | None:
+    if code := OBIS_CODE.search(register):
+        return "import" if code[1] == "1" else "export"
+    vocabularies = {"reactive": REACTIVE_WORDS, "export": EXPORT, "import": IMPORT}
+    vocabularies |= {"production": PRODUCTION, "consumption": CONSUMPTION}
+    named = [direction for direction, words in vocabularies.items() if says(register, words)]
+    return named[0] if named else {"A+": "import", "A-": "export", "+A": "import", "-A": "export"}.get(register)
