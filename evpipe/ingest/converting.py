@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api.types import is_bool_dtype, is_timedelta64_dtype
 
+from evpipe.ingest.doubts import doubt_stamp
 from evpipe.ingest.intervals import FOREVER, exclusive_ends, series_ends, series_starts
 from evpipe.ingest.kinds import Column
 from evpipe.ingest.opened import OpenSource
@@ -127,6 +128,8 @@ class _Conversion:
     def _read_times(self, cells: dict[str, pd.Series], series: np.ndarray | None) -> None:
         durations = {name: cells.pop(name) for name in list(cells) if is_timedelta64_dtype(cells[name])}
         parsed = parse_times(self.source, self.raw, cells, series)
+        if self.is_series and "start" in self.raw.headers and "end" not in self.raw.cells:
+            doubt_stamp(self.source, self.raw.headers["start"], parsed["start"])
         for name, times in parsed.items():
             if not self.is_series and BEGINNINGS.get(name) in parsed:
                 self._warn_of_bare_dates(name, cells[name], times, parsed[BEGINNINGS[name]])

@@ -10,6 +10,7 @@ from evpipe.ingest.intervals import FOREVER
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import Setting
 from evpipe.ingest.values.text import name_key
+from evpipe.ingest.values.times import Times
 from evpipe.ingest.values.words import NO_PRICE, PRICE, edge_of, says
 from evpipe.text import on_lines
 
@@ -30,13 +31,12 @@ def doubt_result(source: OpenSource, rows: pd.DataFrame, is_superseded: np.ndarr
     _superseded_rows(source, rows, is_superseded, foreign)
     if source.kind.name in STAYS:
         _lengths_of_stays(source, rows, foreign)
-    if source.kind.name == "sessions" and "vehicle_id" in rows:
+    if source.kind.name == "sessions" and "vehicle_id" in rows and "departure" in rows:
         _one_vehicle_in_many_places(source, rows, headers.get("vehicle_id"))
     if source.kind.series_by is not None and headers:
         _swapped_days_of_series(source, rows["start"])
         _endless_values(source, rows, foreign)
         _running_total(source, rows, foreign)
-        _first_interval_missing(source, rows, headers)
     price = foreign.get("buy_per_kwh", "")
     if says(price, NO_PRICE) and not says(price, PRICE) and not source.options.overrule:
         source.doubt(
@@ -139,7 +139,7 @@ def _one_vehicle_in_many_places(source: OpenSource, rows: pd.DataFrame, header: 
 
 def _endless_values(source: OpenSource, rows: pd.DataFrame, foreign: dict[str, str]) -> None:
     """One row under our own names is how people write a fixed value. In an export it is rather a summary."""
-    if foreign and len(lines := rows.index[rows["end"] == FOREVER]):
+    if foreign and len(lines := rows.index[rows["end"] == FOREVER].unique()):
         source.doubt(
             f"{on_lines(lines.tolist())}, a value has no time after it, so it holds until the year {FOREVER.year};"
             f" map the columns of the series itself, or an end, under [inputs.{source.kind.name}.columns]"
@@ -159,16 +159,19 @@ def _running_total(source: OpenSource, rows: pd.DataFrame, foreign: dict[str, st
         )
 
 
-def _first_interval_missing(source: OpenSource, rows: pd.DataFrame, headers: dict[str, str]) -> None:
+def doubt_stamp(source: OpenSource, header: str, times: Times) -> None:
     """Days that run from 00:15 to 00:00 are stamped at the end of each interval."""
-    header = headers.get("start", "")
-    if "end" in headers or "stamp" in source.options.model_fields_set or edge_of(header) or len(rows) < 24:
+    if "stamp" in source.options.model_fields_set or edge_of(header) or len(times.wall) < 24:
         return
-    first, last = rows["start"].min(), rows["start"].max()
-    step = (rows["end"] - rows["start"]).median()
-    local = pd.DatetimeIndex([first - step, last]).tz_convert(source.options.timezone or source.timezone or "UTC")
-    if step <= DAY / 24 and (local == local.normalize()).all():
-        evidence = f"as its times run from {local[0] + step:%H:%M} on the first day to midnight after the last"
+    walls = pd.Series(times.wall).dropna()
+    first, last = walls.min(), walls.max()
+    if walls.empty or last != last.normalize():
+        return
+    step = walls.drop_duplicates().sort_values().diff().median()
+    # A day of UTC runs from 01:00+01:00 to 00:00+01:00.
+    is_utc_day = pd.Timedelta(minutes=np.nan_to_num(times.offset_minutes[walls.idxmin()])) == step
+    if step <= DAY / 24 and first - step == first.normalize() and not is_utc_day:
+        evidence = f"as its times run from {first:%H:%M} on the first day to midnight after the last"
         source.doubt(
             f"{header!r} may mark the end of each interval, {evidence}", Setting("stamp", ("end",), "end", evidence)
         )

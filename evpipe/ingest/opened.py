@@ -36,6 +36,8 @@ class OpenSource(Source):
     """The warnings that other settings may mend, each with the setting that would, where it is known."""
     worth_setting: list[Setting] = field(default_factory=list)
     """What this file shows and the next of its kind may not."""
+    assumed: set[str] = field(default_factory=set)
+    """What the file does not say and no setting does, for the reader of a suggestion to check."""
 
     @classmethod
     def of(cls, source: Source) -> "OpenSource":

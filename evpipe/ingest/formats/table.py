@@ -14,6 +14,7 @@ from evpipe.ingest.mapping import alike_in_words, locate, needed_columns, places
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import UNREAD_COLUMNS, RawTable
 from evpipe.ingest.table import Table
+from evpipe.ingest.values.units import currency_in
 from evpipe.text import first_few
 
 ORDER = 99
@@ -97,10 +98,11 @@ def _note_other_columns(table: Table, found: dict[str, list[int]]) -> None:
         alike = get_close_matches(name.lower(), absent, n=1, cutoff=0.8)
         if source.kind.is_hand_written and not alike:
             alike = alike_in_words(name, absent)
-        if alike and not source.options.columns.keys() & set(alike):
+        is_in_currency = bool(currency_in(name))  # SEK_per_kWh is no misspelling of sell_per_kwh.
+        if alike and not is_in_currency and not source.options.columns.keys() & set(alike):
             remedy = f'under [inputs.{source.kind.name}.columns], set {alike[0]} = "{name}", or "" if it is not that'
             more = f" (it may also be {' or '.join(alike[1:])})" * (len(alike) > 1)
-            source.warn(f"the column {name!r} on line {table.line} is not read; {remedy}{more}")
+            source.warn(f"the column {name!r}{f' on line {table.line}' * bool(table.line)} is not read; {remedy}{more}")
 
 
 def _look_behind_values(table: Table, found: dict[str, list[int]], raw: RawTable, sheet: XlsxCells) -> None:

@@ -11,8 +11,10 @@ from evpipe.ingest.grids.grid import Grid, as_text, grid_of_rows
 from evpipe.ingest.source import Source
 from evpipe.ingest.values.dates import read_written
 from evpipe.ingest.values.text import name_key
+from evpipe.ingest.values.words import BOOKKEEPING, says
 
 DEEPEST = 12
+HAS_OUR_COLUMNS = 3
 NAMES_OF_COLUMNS = ("columns", "fields", "header", "headers", "column_names")
 OUTER = "outer."
 """Before the name of a field of the object that holds the rows, so that it is not taken for a column of ours."""
@@ -26,6 +28,8 @@ class _Found:
     records: list[Record]
     details: dict[str, str] = field(default_factory=dict)
     """The single values of the objects around it."""
+    is_object: bool = False
+    """One object taken for a table of one row."""
 
     @property
     def names(self) -> list[str]:
@@ -38,7 +42,12 @@ def json_grid(source: Source, document: Any) -> Grid:
     tables = list(_tables(document, "", time_name, DEEPEST))
     if not tables:
         raise source.error("the JSON holds no table", 'write a list of objects: [{"column": value, ...}, ...]')
-    table = max(tables, key=lambda table: _merit(source, table)) if len(tables) > 1 else tables[0]
+    merits = [_merit(source, table) for table in tables] if len(tables) > 1 else [(0.0,)]
+    table = tables[merits.index(max(merits))]
+    # Tomorrow's list may have a field more than today's.
+    peers = [t for t, merit in zip(tables, merits) if merit[0] == HAS_OUR_COLUMNS and merit[:3] == max(merits)[:3]]
+    if len(peers) > 1:
+        table = replace(table, records=[row | {OUTER + "key": t.path[1:]} for t in peers for row in t.records])
     header = table.names or source.kind.column_names
     rows: list[list[Any]] = [header, *([record.get(key) for key in header] for record in table.records)]
     grid = grid_of_rows("json", rows, range(len(rows)))
@@ -51,13 +60,26 @@ def _merit(source: Source, table: _Found) -> tuple[float, ...]:
     required = [column.name for column in source.kind.columns if column.required and column.name not in mapped]
     wanted = set(map(name_key, [*source.options.headers, *required])) - set(map(name_key, source.options.constants))
     if wanted <= keys:
-        return 3, -len(table.path), len(table.records)
+        return HAS_OUR_COLUMNS, not table.is_object, -_depth(table), len(table.records)
     if not table.records:
         # An empty reply has no columns to go by, and is no fault of the mapping.
         return (1.5 if mapped else 0.5,)
-    times = _count_times([cell for record in table.records[:2] for cell in record.values()])
-    is_series = bool(times) and len(table.records) > 1 or not any(c.type == "time" for c in source.kind.columns)
-    return 1 + is_series if len(table.records) > 1 else 0, len(table.records), len(wanted & keys), len(keys)
+    own = {name: cell for record in table.records[1::-1] for name, cell in record.items() if not name.startswith(OUTER)}
+    times = _count_times([cell for name, cell in own.items() if not says(name, BOOKKEEPING)])
+    needed = min(2, sum(column.type == "time" for column in source.kind.columns))
+    if source.kind.series_by is None and needed == 2:
+        # A session may list its meter readings, and a charger its sessions.
+        return 1 + (times >= 2), not table.is_object, -_depth(table) * (times >= 2), len(table.records)
+    return (
+        1 + (times >= min(needed, 1)) if len(table.records) > 1 else 0,
+        len(table.records),
+        len(wanted & keys),
+        len(keys),
+    )
+
+
+def _depth(table: _Found) -> int:
+    return table.path.count(".")
 
 
 def _tables(node: Any, path: str, time_name: str, depth: int) -> Iterator[_Found]:
@@ -66,8 +88,7 @@ def _tables(node: Any, path: str, time_name: str, depth: int) -> Iterator[_Found
     elif isinstance(node, dict) and depth:
         details = {key: as_text(value) for key, value in _flattened(node, most=20).items() if _is_single(value)}
         for table in _in_object(node, path, time_name, depth):
-            is_itself = table.path == path and len(table.records) == 1
-            yield replace(table, details={} if is_itself else table.details | details | table.details)
+            yield replace(table, details={} if table.is_object else details | table.details)
 
 
 def _in_list(items: list[Any], path: str, time_name: str, depth: int) -> Iterator[_Found]:
@@ -111,13 +132,16 @@ def _in_object(node: Record, path: str, time_name: str, depth: int) -> Iterator[
     inner = []
     for key, value in node.items():
         if names and isinstance(value, list) and value and all(isinstance(row, list) for row in value):
-            inner.append(_Found(f"{path}.{key}", [dict(zip(names, row)) for row in value]))
+            records = [dict(zip(names, row)) for row in value]
+            if isinstance(index := node.get("index"), list) and len(index) == len(records) and _count_times(index[:1]):
+                records = [{time_name: time} | record for time, record in zip(index, records)]
+            inner.append(_Found(f"{path}.{key}", records))
         elif not (isinstance(value, dict) and _is_column_by_time(value)):
             inner += _tables(value, f"{path}.{key}", time_name, depth - 1)
     yield from _side_by_side(node, path, time_name)
     yield from _joined(inner, path)
     if any(map(_is_single, values)):
-        yield _Found(path, [_flattened(node)])
+        yield _Found(path, [_flattened(node)], is_object=True)
 
 
 def _by_time(node: Record, path: str, time_name: str, depth: int) -> Iterator[_Found]:
@@ -164,14 +188,18 @@ def _joined(tables: list[_Found], path: str) -> Iterator[_Found]:
             for table in (first, *others) * bool(others)
             for record in table.records
         ]
-        yield replace(first, records=records) if others else first
+        yield replace(first, records=records, is_object=False) if others else first
 
 
 def _column_names(node: Record) -> list[str]:
+    """Of rows that are lists: those under a telling key, or any list of as many words."""
     for key in NAMES_OF_COLUMNS:
         if isinstance(names := node.get(key), list):
             return [str(name.get("name") or name.get("id") if isinstance(name, dict) else name) for name in names]
-    return []
+    lists = [value for value in node.values() if isinstance(value, list) and value]
+    widths = {len(rows[0]) for rows in lists if isinstance(rows[0], list)}
+    worded = (names for names in lists if len(names) in widths and all(isinstance(name, str) for name in names))
+    return next((names for names in worded if not _count_times(names)), [])
 
 
 def _is_single(value: Any) -> bool:

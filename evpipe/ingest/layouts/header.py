@@ -21,6 +21,8 @@ def open_table(source: OpenSource) -> Table:
         source.note("it has no header, so its columns are called 'column 1', 'column 2' and so on")
         table = read_table(source, header, is_data=True)
     else:
+        if header and _is_units_below_names(source, header):
+            header -= 1
         table = read_table(source, header, fewest_cells=1 if _is_typed_into_template(source, header) else None)
         table = _with_second_line(table, header)
     return replace(table, details=source.grid.details | _details_above(source.grid.top[:header]))
@@ -33,7 +35,9 @@ def _find_header(source: OpenSource) -> int:
     known = set(map(name_key, [*source.kind.column_names, *source.options.headers])) - {""}
     widths = [sum(map(bool, keys)) for keys in source.top_keys]
     usual_width = sorted(filter(None, widths))[sum(map(bool, widths)) // 2]
-    first_dated = next((index for index in range(len(widths)) if _starts_data(source, index, usual_width)), len(widths))
+    has_names = any(known.intersection(keys) for keys, width in zip(source.top_keys, widths) if width >= usual_width)
+    dated = (index for index in range(len(widths)) if not has_names and _starts_data(source, index, usual_width))
+    first_dated = next(dated, len(widths) + 1)
 
     def merit(index: int) -> tuple[int, bool, bool, int]:
         keys = source.top_keys[index]
@@ -70,6 +74,13 @@ def _is_data(source: OpenSource, index: int) -> bool:
     return bool(is_date.all(axis=0).any()) and not is_detail
 
 
+def _is_units_below_names(source: OpenSource, index: int) -> bool:
+    above, row = ([cell.strip() for cell in line] for line in source.grid.top[index - 1 : index + 1])
+    is_mapped = not set(map(name_key, source.options.headers)).isdisjoint(source.top_keys[index])
+    is_bracketed = all(re.fullmatch(r"[\[(].*[\])]|", cell) for cell in row)
+    return is_bracketed and len(above) == len(row) and all(above) and not is_mapped
+
+
 def _is_typed_into_template(source: OpenSource, header: int) -> bool:
     """People leave out the commas after their last value. Beside whole rows, a short one is more likely cut off."""
     names, *rows = source.grid.top[header:]
@@ -85,7 +96,7 @@ def _with_second_line(table: Table, header: int) -> Table:
     if len(table.cells) > 1 and _is_words_above_values(below := texts_of(table.cells.iloc[0]), table.cells.iloc[1]):
         source.leave_out(table.cells.index[:1], "it is the header's second line")
         table, upper, lower, other = replace(table, cells=table.cells[1:]), table.names, below, below
-    elif len(above) == width and sum(map(bool, above)) > 1 and not any(map(NUMBER.fullmatch, above)):
+    elif len(above) == width and sum(map(bool, above)) > 1 and not re.search(r"\d", "".join(above)):
         upper, lower, other = above, table.names, above
     else:
         return table

@@ -55,15 +55,13 @@ def doubt_repeated_times(table: Table, found: Found, raw: RawTable) -> None:
     if repeats < max(2, MANY_REPEATS * len(keys)):
         return
     columns = {place: clean_text(table.cells[place]) for place in unread}
-    apart = [
-        place
-        for place, cells in columns.items()
-        if cells.nunique() <= len(keys) / 2 and keys.assign(other=cells.array).duplicated().sum() <= repeats / 10
-    ]
-    if apart:
-        place = min(
-            apart, key=lambda place: (columns[place].str.fullmatch(r"[-\d.,]+").all(), columns[place].nunique())
-        )
+    # A measurement would tell rows apart as well.
+    labels = {place: cells.array for place, cells in columns.items() if 1 < cells.nunique() <= len(keys) / 2}
+    left = {place: keys.assign(other=cells).duplicated().sum() for place, cells in labels.items()}
+    # It may take two, such as the customer and the register. Then one is asked for after the other.
+    if labels and keys.join(pd.DataFrame(labels)).duplicated().sum() <= repeats / 10:
+        is_number = {place: columns[place].str.fullmatch(r"[-\d.,]+").all() for place in labels}
+        place = min(labels, key=lambda place: (left[place], is_number[place], columns[place].nunique()))
         header, values = table.address(place), tuple(columns[place].dropna().unique())
         cause = (
             f"{repeats:,} of {len(keys):,} rows repeat a time, and only the last of each counts, although"

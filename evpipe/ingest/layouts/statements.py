@@ -19,7 +19,7 @@ from evpipe.ingest.values.times import BEGINNINGS
 from evpipe.ingest.values.words import edge_of, says, words_of
 
 UNIT_WORDS = "unit units uom *einheit eenheid unite unita unidad enhed enhet yksikko jednostka"
-FILLER_WORDS = "of measure* mesure misura de di medida outer meta* data value* read* type code name time* zone tz"
+FILLER_WORDS = "of measure* mesure misura de di medida outer meta* data value* read* type code name info attributes"
 CURRENCY_WORDS = "currency* wahrung valuta devise moneda"
 MOST_SPELLINGS = 12
 SAMPLE_ROWS = 200
@@ -36,7 +36,13 @@ def unit_cells(table: Table, place: int, column: Column, used: set[int]) -> pd.S
             continue
         spellings = without_missing(clean_text(cells[:SAMPLE_ROWS])).dropna().unique()
         stated = [units.in_cell(text, is_unit_column=is_named) for text in spellings[:MOST_SPELLINGS]]
-        if (is_named or all(stated)) and any(unit and _fits(table.source, unit, column) for unit in stated):
+        # MI and WH may as well be codes of places.
+        is_beside = (
+            abs(other - place) == 1 and column.unit != "km" or all(text.endswith((")", "]")) for text in spellings)
+        )
+        if (is_named or all(stated) and is_beside) and any(
+            unit and _fits(table.source, unit, column) for unit in stated
+        ):
             text = without_missing(clean_text(table.at(other)))
             return text.map({cell: units.in_cell(cell, is_unit_column=True) or cell for cell in text.dropna().unique()})
     return None
@@ -80,6 +86,10 @@ def add_unit(raw: RawTable, table: Table, column: Column, place: int, used: set[
     is_open = is_series and (column.unit == "kW" or column.unit.startswith("currency/"))
     is_unknown = not is_ours and column.type == "number" and (is_open or not mapped) and column.unit
     raw.units[column.name] = unit or stated or (None if is_unknown else "")
+    if raw.units[column.name] == "" and column.unit in units.SCALES and not is_ours:
+        source.assumed.add(f"{header!r} is in {column.unit} (else set unit)")
+    if column.name == "buy_per_kwh" and not currency and not is_ours and source.currency:
+        source.assumed.add(f"its prices are in {source.currency}")
     if currency and not (unit and source.options.overrule) and (chosen := unit or stated):
         raw.units[column.name] = units.in_currency(chosen, currency)
     cells = None if is_ours or unit and source.options.overrule else unit_cells(table, place, column, used)
@@ -135,6 +145,8 @@ def is_stamped_at_end(table: Table, places: list[int]) -> bool:
     """Whether the times of a series, which has no other, mark the ends of its intervals."""
     options, header = table.source.options, " ".join(table.names[place] for place in places)
     edge = None if name_key(header) in ("start", "startdatestarttime") else edge_of(header)
+    if edge is None and "stamp" not in options.model_fields_set:
+        table.source.assumed.add('each time begins its interval (else set stamp = "end")')
     if edge is None or "stamp" in options.model_fields_set and (options.stamp == edge or options.overrule):
         return options.stamp == "end"
     if "stamp" in options.model_fields_set:
@@ -146,14 +158,15 @@ def is_stamped_at_end(table: Table, places: list[int]) -> bool:
 
 
 def _names_a_timezone(name: str) -> bool:
-    return bool(re.search("timezone|zeitzone|tijdzone|fuseau|fusoorario", name_key(name))) or says(name, "tz")
+    return bool(re.search("timezone|zeitzone|tijdzone|fuseau|fusoorario|utcoffset$", name_key(name))) or says(
+        name, "tz"
+    )
 
 
 def _is_about(name: str, vocabulary: str, header: str) -> bool:
     """`Unit` and `Energy unit` may be about the column `Energy`, while `Peak unit` is not."""
-    *groups, leaf = name.split(".")
-    rest = [word for word in words_of(leaf) if not says(word, f"{vocabulary} {FILLER_WORDS}") and not word.isdigit()]
-    return not rest or bool(set(rest) & set(words_of(header))) or says(leaf, "energy price") and not groups
+    rest = [word for word in words_of(name) if not says(word, f"{vocabulary} {FILLER_WORDS}") and not word.isdigit()]
+    return not rest or bool(set(rest) & set(words_of(header))) or rest in (["energy"], ["price"])
 
 
 def _details(table: Table, vocabulary: str, place: int) -> Iterator[str]:

@@ -1,5 +1,7 @@
 """Times that take several columns, or share one: a date and a clock, numbered periods, spans and durations."""
 
+from functools import reduce
+
 import pandas as pd
 
 from evpipe.ingest.source import RawTable
@@ -9,7 +11,7 @@ from evpipe.ingest.values.text import clean_text, plain, without_missing
 from evpipe.ingest.values.times import BEGINNINGS
 from evpipe.ingest.values.words import DURATION, edge_of, says
 
-MIDNIGHT = r"[T ](00?:00(:00(\.0+)?)?(Z|[+-]00:?00)?|12:00(:00)? [AaPp][Mm])$"
+MIDNIGHT = r"[T ](00?:00(:00(\.0+)?)?(Z|[+-]\d\d(:?\d\d)?)?|12:00(:00)? [AaPp][Mm])$"
 SPREADSHEET_DAY_ZERO = r"^(1899-12-3[01]|1900-01-01|1970-01-01)[T ]"
 HOUR_WORDS = "hour* hr hrs h he *stunde* std heure* hora* ora ore uur uren time* godz*"
 SECONDS_IN = {"min mins minute*": 60, "s sec secs second* sekunde*": 1, "h hr hrs hour* std stunden heures uur": 3600}
@@ -23,6 +25,9 @@ def add_time(raw: RawTable, table: Table, name: str, found: dict[str, list[int]]
         raw.cells[name] = _durations(table, places[0]) if is_length else table.at(places[0])
         return
     parts = [without_missing(clean_text(table.at(place))) for place in places]
+    if table.source.kind.column(name).type != "time":
+        raw.cells[name] = _joined(parts)
+        return
     if len(parts) > 2 and _whole_numbers(parts[0], 1980, 2100) is not None:
         parts[:3] = [parts[0] + "-" + parts[1] + "-" + parts[2]]
     date, *rest = parts
@@ -34,12 +39,19 @@ def add_time(raw: RawTable, table: Table, name: str, found: dict[str, list[int]]
         raw.cells[name] = date.where(numbers.notna().to_numpy())
         raw.since_midnight, raw.cells["end"] = _periods(table, places[-1], numbers)
         return
-    rest = [part.str.replace(SPREADSHEET_DAY_ZERO, "", regex=True) for part in rest]
+    rest = [clock_text(part) for part in rest]
     # An end that shares its date with the start is left without one, so that it may fall on the next day.
-    joined, *rest = rest if rest and len(beginning) > 1 and places[0] == beginning[0] else [date, *rest]
-    for part in rest:
-        joined = joined + " " + part.fillna("?")
-    raw.cells[name] = joined
+    raw.cells[name] = _joined(rest if rest and len(beginning) > 1 and places[0] == beginning[0] else [date, *rest])
+
+
+def clock_text(text: pd.Series) -> pd.Series:
+    """Without the date that a spreadsheet gives a clock time, and with minutes for a span of hours such as `08 - 09`."""
+    text = plain(text).str.replace(SPREADSHEET_DAY_ZERO, "", regex=True)
+    return text.str.replace(r"^(\d\d?) ?- ?(\d\d?)$", r"\1:00 - \2:00", regex=True)
+
+
+def _joined(parts: list[pd.Series]) -> pd.Series:
+    return reduce(lambda joined, part: joined + " " + part.fillna("?"), parts)
 
 
 def split_spans(raw: RawTable) -> bool:
@@ -61,10 +73,11 @@ def split_spans(raw: RawTable) -> bool:
 def is_duration(table: Table, place: int) -> bool:
     header = table.names[place]
     cells = without_missing(clean_text(table.cells[place][:100])).dropna()
+    is_named = says(header, DURATION) and edge_of(header) is None
     if cells.str.fullmatch(r"\d+:\d\d(:\d\d)?").all():
-        return says(header, f"{DURATION} total charging connected plugged") and edge_of(header) is None
-    is_count = cells.str.fullmatch(r"\d{1,4}([.,]\d+)?").all()
-    return says(header, DURATION) or bool(is_count and says(header, " ".join(SECONDS_IN)))
+        return is_named or says(header, "total") or says(header, "charging connected") and says(header, "hh")
+    is_count = cells.str.fullmatch(r"\d+([.,]\d+)?" if is_named else r"\d{1,4}([.,]\d+)?").all()
+    return bool(is_count) and (is_named or says(header, " ".join(SECONDS_IN)) and edge_of(header) is None)
 
 
 def _durations(table: Table, place: int) -> pd.Series:
@@ -103,5 +116,6 @@ def _periods(table: Table, place: int, numbers: pd.Series) -> tuple[pd.Series, p
             cause = f"hour {highest:g} may begin or end at {highest:g}:00"
             raise source.question(cause, "stamp", ("start", "end"), line=table.line, column=header)
         counts_from_one = source.options.stamp == "end"
+    source.note(f"{header!r} counts periods of {minutes} minutes from {int(counts_from_one)} at midnight")
     length = pd.Series(pd.Timedelta(minutes=minutes), numbers.index)
     return pd.to_timedelta((numbers - counts_from_one) * minutes, unit="min"), length

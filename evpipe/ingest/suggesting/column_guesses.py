@@ -48,9 +48,10 @@ HINTS = {
     "category": ("category kategorie class", ""),
     "distance_km": ("distan* *strecke km miles", f"{MONEY} odo* *stand start end per"),
     "energy_kwh": (
-        f"*energ* kwh {CONSUMPTION} delivered charged demand volume",
+        f"*energ* kwh {CONSUMPTION} delivered charged demand volume quantity menge",
         f"{MONEY} max* request* meter *stand batter* capacity",
     ),
+    "import_limit_kw": ("import connection anschluss* *anschluss limit", "export* station"),
     "battery_kwh": ("batter* capacity akku* kapazitat", ""),
     "charge_kw": ("charg* ladeleistung", "discharg* min* efficien* time"),
     "buy_per_kwh": (f"{PRICE} {VALUE} total", "sell* export* feed* congestion loss* component average mean min max"),
@@ -74,6 +75,8 @@ class Guesses:
     places: dict[str, list[int]] = field(default_factory=dict)
     candidates: dict[str, list[Profile]] = field(default_factory=dict)
     """For a needed column with no guess, those that it might be; for a guess, the others that came close."""
+    bare_dates: list[str] = field(default_factory=list)
+    """The needed times whose guess has no time of day."""
 
 
 def guess_columns(table: Table, found: dict[str, list[int]], missing: list[str], skipped: set[str]) -> Guesses:
@@ -90,7 +93,10 @@ def guess_columns(table: Table, found: dict[str, list[int]], missing: list[str],
     wanted = [column for column in kind.columns if column.name not in {*found, *skipped}]
     times = guess_times(kind, free, [column.name for column in wanted if column.type == "time"], profiles)
     guesses.places |= {name: [part.place for part in moment.parts] for name, moment in times.items()}
-    if table.clock_place is not None:
+    if table.clock_place is None:
+        guesses.bare_dates = [name for name, moment in times.items() if name in missing and moment.is_bare_date]
+        guesses.candidates = dict.fromkeys(guesses.bare_dates, profiles)
+    else:
         guesses.places = {name: places[:1] for name, places in guesses.places.items() if name == "start"}
     used |= {part.place for moment in [*all_moments, *times.values()] for part in moment.parts}
     for column in sorted(wanted, key=lambda column: column.name not in missing):
@@ -124,18 +130,28 @@ def _choose(
         merits = [_merit_as_name(column, profile, known, profiles) for profile in fitting]
     else:
         merits = [_merit_as_number(column, profile, known) for profile in fitting]
-    ranked = sorted(zip(merits, fitting), key=lambda pair: -pair[0])
+    ranked = sorted(zip(merits, fitting), key=lambda pair: (-pair[0], _is_label(pair[1]) or pair[1].distinct < 2))
     possible = [(merit, profile) for merit, profile in ranked if merit >= 0]
     if not possible:
         return None, fitting or others
     (top, best), *rest = possible
     rivals = [p for merit, p in rest if merit > top - CLEARLY_BETTER and not p.text.equals(best.text)]
-    # With nothing in its name, the only column of numbers that vary is still the value.
     is_evident = top > 0 and (not rivals or is_name and column.name != "vehicle_id" or top >= 1 and is_name)
-    is_only = is_needed and not is_name and top == 0 and not any(p.distinct > 1 for _, p in rest)
-    if is_evident or is_only and (best.distinct > 1 or not rest):
+    if is_evident:
         return best, [profile for merit, profile in rest if merit > 0]
-    return None, [profile for _, profile in possible]
+    # With nothing in its name, the only column of numbers that vary is still the value.
+    values = [profile for profile in fitting if not is_name and not _is_label(profile)]
+    values = [profile for profile in values if profile.distinct > 1] or values
+    if is_needed and top == 0 and best in values and all(profile.text.equals(best.text) for profile in values):
+        return best, []
+    return None, sorted((profile for _, profile in ranked), key=lambda p: not is_name and p not in values)
+
+
+def _is_label(profile: Profile) -> bool:
+    """Numbers that name or count, and measure nothing."""
+    is_named_so = says(profile.name, f"{IDENTIFIER} year month day hour hr") or profile.is_row_number
+    is_long = profile.numbers.min() > 1e7 and profile.distinct < len(profile.text) / 2
+    return profile.is_whole and (is_named_so or is_long) or says(profile.name, DURATION)
 
 
 def _by_name(column: Column, profile: Profile) -> float:
@@ -156,9 +172,7 @@ def _merit_as_number(column: Column, profile: Profile, known: dict[str, list[int
     merit, used = _by_name(column, profile), {place for places in known.values() for place in places}
     unit = stated_unit(table, place, column, used | {place})
     own_unit = units.split_header(profile.name)[1]
-    is_label = says(profile.name, f"{IDENTIFIER} {DURATION} year month day hour") or profile.is_row_number
-    is_label |= profile.is_whole and profile.numbers.min() > 1e7 and profile.distinct < len(profile.text) / 2
-    if merit < 0 or own_unit and column.unit and not unit or is_label and not own_unit and merit < 0.75:
+    if merit < 0 or own_unit and column.unit and not unit or _is_label(profile) and not own_unit and merit < 0.75:
         return -1
     if column.type == "fraction" and profile.numbers.max() > 100:
         return -1

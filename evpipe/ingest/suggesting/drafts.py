@@ -29,9 +29,14 @@ class Draft:
     asked: dict[str, Setting] = field(default_factory=dict)
     candidates: dict[str, list[Profile]] = field(default_factory=dict)
     """By our column, the others of the file that it may be."""
+    open_columns: tuple[str, ...] = ()
+    """Ours for which there is no guess. A candidate stands in for a value, so that the rest can be tried."""
+    bare_dates: tuple[str, ...] = ()
+    """Our times for which a date with no clock was guessed."""
     result: FileRows | None = None
     failure: InputError | None = None
     doubts: dict[str, Setting | None] = field(default_factory=dict)
+    assumed: set[str] = field(default_factory=set)
     worth_setting: list[Setting] = field(default_factory=list)
 
     @property
@@ -39,13 +44,9 @@ class Draft:
         return [setting for setting in self.asked.values() if setting.answer == OPEN]
 
     @property
-    def open_columns(self) -> list[str]:
-        return [name for name, headers in self.keys["columns"].items() if headers == OPEN]
-
-    @property
     def flaws(self) -> tuple[int, ...]:
         """The worst kind first."""
-        return self.failure is not None, len(self.doubts), len(self.open_columns)
+        return self.failure is not None, len(self.open_columns), len(self.doubts)
 
     def having(self, key: str, value: Any) -> "Draft":
         """A copy with one more setting, which has been tried."""
@@ -58,19 +59,26 @@ class Draft:
         return replace(self, keys=self.keys | {table: value}).tried()
 
     def tried(self) -> "Draft":
-        if self.open_columns:
+        if OPEN in self.keys["columns"].values():
             return self
         opened = OpenSource.of(replace(self.source, options=Reading.model_construct(**self.keys)))
         try:
             result = self.read(opened)
-            return replace(self, result=result, failure=None, doubts=opened.doubts, worth_setting=opened.worth_setting)
+            return replace(
+                self,
+                result=result,
+                failure=None,
+                doubts=opened.doubts,
+                worth_setting=opened.worth_setting,
+                assumed=opened.assumed,
+            )
         except InputError as error:
             return replace(self, result=None, failure=error, doubts=opened.doubts)
 
 
 def best_draft(source: Source, read: Read) -> Draft | None:
     """The mapping that is set, completed; or, if that has flaws, one that is guessed anew and has fewer."""
-    keys = source.options.model_dump(exclude_unset=True)
+    keys = source.options.model_dump(exclude_unset=True, exclude={"files"})
     drafts: list[Draft] = []
     for columns in [keys["columns"], {}] if keys.get("columns") else [{}]:
         try:
@@ -88,7 +96,7 @@ def _drafted(draft: Draft) -> Draft:
     draft = _settled(_with_columns(draft).tried())
     kind = draft.source.kind
     optional = [name for name in draft.keys["columns"] if name not in mapped and not kind.column(name).required]
-    if is_new and draft.flaws[:2] != (0, 0):
+    if is_new and any(draft.flaws):
         # A column may have one of our names by chance.
         optional += [name for name in ("session_id", "booking_id", "vehicle_id") if name in kind.column_names]
     for name in dict.fromkeys(optional):
@@ -103,6 +111,9 @@ def _drafted(draft: Draft) -> Draft:
             break
         if not needed_columns(kind, set(kind.column_names) - {name}):
             draft = _without_if_better(draft, name)
+    # Bare dates that leave doubts most likely have a clock that was not found.
+    if draft.doubts and (unsure := [name for name in draft.bare_dates if name not in mapped]):
+        return replace(draft, open_columns=(*draft.open_columns, *unsure))
     return draft
 
 
@@ -112,7 +123,8 @@ def _without_if_better(draft: Draft, name: str) -> Draft:
     other = _settled(draft.having("columns", columns if name in draft.keys["columns"] else columns | {name: ""}))
     is_id = draft.source.kind.keys[:1] == ((name,),)
     has_more_rows = draft.result and other.result and len(other.result.rows) > len(draft.result.rows) and not is_id
-    return other if other.flaws < draft.flaws or other.flaws == draft.flaws and has_more_rows else draft
+    is_better = other.flaws < draft.flaws or other.flaws == draft.flaws and has_more_rows
+    return other if is_better and other.result else draft
 
 
 def _settled(draft: Draft) -> Draft:
@@ -129,6 +141,8 @@ def _settled(draft: Draft) -> Draft:
         )
         if setting is None or not setting.choices:
             break
+        if draft.open_columns and setting.key.startswith("unit"):
+            setting = replace(setting, answer=OPEN)  # It depends on the column.
         value = setting.choices[0] if setting.answer == OPEN else setting.answer
         draft = replace(draft, asked=draft.asked | {setting.key: setting}).having(setting.key, value)
     return draft
@@ -150,10 +164,11 @@ def _with_columns(draft: Draft) -> Draft:
         except InputError:
             found[column.name] = []  # It stands twice, and a guess can tell which is meant.
     found = {name: places for name, places in found.items() if places}
-    skipped = {name for name, headers in columns.items() if not headers} | set(table.source.options.constants)
+    given = set(table.source.options.constants)
     if kind.series_by is not None and "end" in found and "start" not in found and "start" not in columns:
-        skipped.add("start")
-    missing = needed_columns(kind, {*found, *skipped})
+        given.add("start")
+    skipped = given | {name for name, headers in columns.items() if not headers}
+    missing = needed_columns(kind, {*found, *given})
     if columns and not missing and columns.keys() - skipped <= found.keys() and draft.keys["columns"]:
         skipped |= set(kind.column_names)  # What a working mapping leaves out is not wanted.
     guesses = guess_columns(table, found, missing, skipped)
@@ -161,11 +176,18 @@ def _with_columns(draft: Draft) -> Draft:
     for name, places in guesses.places.items():
         headers = [table.address(place) for place in places]
         columns[name] = headers[0] if len(headers) == 1 else headers
-    columns |= dict.fromkeys(
-        needed_columns(kind, {*found, *columns, *skipped & {"start", *table.source.options.constants}}), OPEN
-    )
+    unknown = needed_columns(kind, {*found, *filter(columns.get, columns), *given})
+    for name in unknown:
+        candidates = guesses.candidates.get(name, []) if kind.column(name).type != "time" else []
+        columns[name] = table.address(candidates[0].place) if candidates else OPEN
     ordered = {name: columns[name] for name in kind.column_names if name in columns}
-    return replace(draft, keys=draft.keys | {"columns": ordered}, candidates=guesses.candidates)
+    return replace(
+        draft,
+        keys=draft.keys | {"columns": ordered},
+        candidates=guesses.candidates,
+        open_columns=tuple(unknown),
+        bare_dates=tuple(guesses.bare_dates),
+    )
 
 
 def _table(draft: Draft, columns: dict[str, Any]) -> Table:

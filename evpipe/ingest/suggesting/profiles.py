@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from evpipe.ingest.layouts.time_columns import SPREADSHEET_DAY_ZERO
+from evpipe.ingest.layouts.time_columns import clock_text
 from evpipe.ingest.table import Table
 from evpipe.ingest.values.dates import DAY_US, read_written
 from evpipe.ingest.values.numbers import split_units
@@ -20,7 +20,7 @@ MOSTLY = 0.6
 Content = Literal["empty", "clock", "date", "time", "number", "text"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Profile:
     table: Table
     place: int
@@ -59,10 +59,10 @@ class Profile:
 
     @cached_property
     def content(self) -> Content:
-        text = self.sample.dropna().str.replace(r"( - |(?<=:\d\d)-(?=\d\d?:\d\d$)).*", "", regex=True)
+        text = clock_text(self.sample.dropna()).str.replace(r"( - |(?<=:\d\d)-(?=\d\d?:\d\d$)).*", "", regex=True)
         if text.empty:
             return "empty"
-        written = read_written(text.str.replace(SPREADSHEET_DAY_ZERO, "", regex=True), "dmy")
+        written = read_written(text, "dmy")
         if written.has_no_date.mean() > MOSTLY:
             return "clock"
         walls = [written.wall_times(month_first) for month_first in (False, True)]

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from evpipe.ingest.kinds import Kind
-from evpipe.ingest.layouts.time_columns import HOUR_WORDS, MIDNIGHT, SPREADSHEET_DAY_ZERO, is_duration
+from evpipe.ingest.layouts.time_columns import HOUR_WORDS, MIDNIGHT, clock_text, is_duration
 from evpipe.ingest.suggesting.profiles import Profile
 from evpipe.ingest.values import timezones
 from evpipe.ingest.values.dates import read_written
 from evpipe.ingest.values.times import BEGINNINGS
-from evpipe.ingest.values.words import FROM, TO, says, strength
+from evpipe.ingest.values.words import BOOKKEEPING, FROM, TO, says, strength
 
 ARRIVING = f"arriv* ankunft* aankomst plugin connect* {FROM} in on llegada"
 LEAVING = f"depart* abfahrt* vertrek plugout unplug* disconnect* {TO} out off salida"
@@ -26,7 +26,6 @@ HINTS = {
     "drive_end": TO,
     "booked_at": "booked created gebucht erstellt",
 }
-BOOKKEEPING = "created updated modified issued publi* export* version retrieved fetched"
 CHARGING = "charging charge lade* laad*"
 PERIOD_WORDS = f"{HOUR_WORDS} period* sp interval* quarter* slot isp ptu"
 
@@ -47,6 +46,10 @@ class Moment:
     def has_clock(self) -> bool:
         return len(self.parts) in (2, 4, 5) or self.parts[0].content == "time"
 
+    @property
+    def is_bare_date(self) -> bool:
+        return not self.has_clock and (len(self.parts) == 3 or self.parts[0].content == "date")
+
     @cached_property
     def is_placed(self) -> bool:
         """Whether the file says which time zone it is in."""
@@ -58,7 +61,7 @@ class Moment:
         """The sample as written, in both orders of day and month."""
         text = self.parts[0].sample
         if len(self.parts) == 2:
-            clock = self.parts[1].sample.str.replace(SPREADSHEET_DAY_ZERO, "", regex=True)
+            clock = clock_text(self.parts[1].sample)
             text = text.str.replace(MIDNIGHT, "", regex=True) + " " + clock
         written = read_written(text, "dmy")
         return np.array([written.wall_times(month_first) for month_first in (False, True)])
@@ -84,6 +87,9 @@ def moments(kind: Kind, profiles: list[Profile]) -> list[Moment]:
 def guess_times(kind: Kind, free: list[Moment], wanted: list[str], profiles: list[Profile]) -> dict[str, Moment]:
     """Of the `wanted` columns, those that there is evidence for."""
     chosen: dict[str, Moment] = {}
+    if kind.series_by is not None:
+        # The first and last day of the whole export may stand on every row.
+        free = [moment for moment in free if any(part.distinct > 1 for part in moment.parts)] or free
     for name in sorted(wanted, key=lambda name: not name.startswith("drive")):
         left = [moment for moment in free if moment not in chosen.values()]
         beginning = chosen.get(BEGINNINGS.get(name, ""))
@@ -120,21 +126,23 @@ def _by_name(name: str, candidates: list[Moment], beginning: Moment | None) -> M
             strength(moment.name, HINTS.get(name, name)),
         )
 
-    varying = [m for m in candidates if any(part.distinct > 1 for part in m.parts)] or candidates
-    return max((moment for moment in varying if _is_named(moment, name)), key=merit, default=None)
+    return max((moment for moment in candidates if _is_named(moment, name)), key=merit, default=None)
 
 
 def _by_values(kind: Kind, name: str, candidates: list[Moment], beginning: Moment | None) -> Moment | None:
     """The one time of a series or a reading; or of two times, the earlier as the beginning and the later as the end."""
-    if not kind.column(name).required:
+    if not kind.column(name).required and name != "departure":
         return None
     candidates = [moment for moment in candidates if moment.has_clock] or candidates
     if kind.series_by is not None or name == "time":
         candidates = [moment for moment in candidates if not says(moment.name, BOOKKEEPING)] or candidates
+        if not candidates:
+            return None
         counts = [len(pd.MultiIndex.from_arrays([part.text for part in m.parts]).unique()) for m in candidates]
         fine = [moment for moment, count in zip(candidates, counts) if count >= 0.9 * max(counts)]
         fine = [moment for moment in fine if moment.is_placed] or fine
-        return fine[0] if len(fine) == 1 or len(fine) == 2 and fine[1].follows(fine[0]) else None
+        is_clear = len(fine) == 1 or fine[0].is_placed or len(fine) == 2 and fine[1].follows(fine[0])
+        return fine[0] if is_clear else None
     if beginning is not None:
         return candidates[0] if len(candidates) == 1 else None
     if len(candidates) == 2:
@@ -175,7 +183,7 @@ def _dates_in_three_columns(profiles: list[Profile]) -> list[tuple[Profile, ...]
 
 def _numbered_clock(kind: Kind, profiles: list[Profile], date: tuple[Profile, ...]) -> list[tuple[Profile, ...]]:
     """An hour and a minute, or the number of a period in its day."""
-    counts = [p for p in profiles if p not in date and p.is_between(0, 100) and p.distinct > 1]
+    counts = [p for p in profiles if p not in date and p.is_between(0, 100)]
     hours = [p for p in counts if says(p.name, PERIOD_WORDS) or not p.name and p.place == date[-1].place + 1]
     minutes = [p for p in counts if says(p.name, "minute* min")]
     if hours and minutes:

@@ -18,6 +18,7 @@ from evpipe.settings.sections.inputs import OPEN, Input, Reading
 from evpipe.text import counted, first_few
 
 MOST_CHOICES_TRIED = 6
+LARGEST_TRIED_BYTES = 5_000_000
 LONGEST_EXAMPLE = 30
 
 
@@ -37,7 +38,7 @@ def suggestion(draft: Draft, file: Source) -> str:
 
 
 def _with_open_settings(draft: Draft) -> dict[str, Any]:
-    keys = dict(draft.keys)
+    keys = draft.keys | {"columns": draft.keys["columns"] | dict.fromkeys(draft.open_columns, OPEN)}
     for setting in draft.open_settings:
         table, _, entry = setting.key.partition(".")
         keys[table] = keys[table] | {entry: OPEN} if entry else OPEN
@@ -117,7 +118,8 @@ def _block(draft: Draft, keys: dict[str, Any], table: str) -> str:
         lines.append(f"[{table}.columns]")
         for name, headers in keys["columns"].items():
             lines.append(f"{name} = {_value(headers)}")
-            lines += _candidates(draft.candidates.get(name, []), "may be" if headers == OPEN else "or else")
+            if headers == OPEN or name not in draft.bare_dates:
+                lines += _candidates(draft.candidates.get(name, []), "may be" if headers == OPEN else "or else")
     return "\n".join([*lines, *(_comment(line) for line in _outcome(draft))])
 
 
@@ -133,8 +135,17 @@ def _comment(text: str) -> str:
 
 
 def _choices(draft: Draft, setting: Setting) -> list[str]:
-    if len(draft.open_settings) > 1 or len(setting.choices) > MOST_CHOICES_TRIED or setting.key == "timezone":
-        return [_comment(f"  one of: {first_few(list(map(_value, setting.choices)), MOST_CHOICES)}")]
+    is_only = len(draft.open_settings) == 1 and not draft.open_columns and setting.key != "timezone"
+    if (
+        not is_only
+        or len(setting.choices) > MOST_CHOICES_TRIED
+        or draft.source.path.stat().st_size > LARGEST_TRIED_BYTES
+    ):
+        return [
+            _comment(
+                f"  {setting.key.partition('.')[2] or setting.key} is one of: {first_few(list(map(_value, setting.choices)), MOST_CHOICES)}"
+            )
+        ]
     results = {choice: draft.having(setting.key, choice).result for choice in setting.choices}
     return [_comment(f"  {_value(choice)} gives {_summary(result)}") for choice, result in results.items() if result]
 
@@ -156,6 +167,7 @@ def _outcome(draft: Draft) -> list[str]:
     notes = draft.result.notes
     remarks = [f"Warning: {note.message}" for note in notes if note.level == "warning"]
     remarks += [f"Note: {note.message}" for note in notes if note.message.startswith("by the column")]
+    remarks += [f"Assumed, as the file does not say: {text}." for text in sorted(draft.assumed)]
     return [f"This gives {_summary(draft.result)}."] * (not draft.open_settings) + remarks
 
 

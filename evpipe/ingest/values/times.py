@@ -93,6 +93,8 @@ def local_zone(source: OpenSource, line: int | None = None, column: str | None =
     if zone is None:
         cause = "its times are local, and no time zone is known"
         raise source.question(cause, "timezone", ("UTC", "Europe/Zurich", "..."), line=line, column=column)
+    if not source.options.timezone:
+        source.assumed.add(f"its times are in {zone} (else set timezone)")
     return zone
 
 

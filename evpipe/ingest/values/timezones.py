@@ -27,6 +27,7 @@ _NAMES = {
 REGIONS = {name: zone for zone, names in _NAMES.items() for name in names.split()}
 """An abbreviation stands for its region's clock all year: few exports change it with the season."""
 ALSO_WORDS = ("est", "wet", "west", "mountain", "eastern", "pacific")
+ODD_OFFSETS = {"+530": "Asia/Kolkata", "+545": "Asia/Kathmandu", "+930": "Australia/Darwin"}
 OFFSET = re.compile(r"(?i)(?:(?<![a-z])(?:utc|gmt) ?|^)([+-])(\d\d?)(?::?00)?(?![\d:.])")
 
 
@@ -42,8 +43,10 @@ def named_in(text: str) -> str | None:
     if (offset := OFFSET.search(text)) and 0 < int(offset[2]) <= 12:
         # The names of fixed zones have the opposite sign.
         return f"Etc/GMT{'-' if offset[1] == '+' else '+'}{int(offset[2])}"
-    if re.search(r"(?i)(utc|gmt) ?[+-] ?0*[1-9]", text):
-        return None
+    if offset and not int(offset[2]) and "gmt" not in words:
+        return "utc"
+    if odd := re.search(r"(?i)(?:utc|gmt) ?([+-]) ?(0?[1-9]\d?[:.]?\d*)", text):
+        return ODD_OFFSETS.get(odd[1] + odd[2].lstrip("0").replace(":", ""))
     return "utc" if "utc" in words or text.endswith("UTC") else "gmt" if "gmt" in words else None
 
 

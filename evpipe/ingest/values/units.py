@@ -67,11 +67,8 @@ def currency_of(unit: str) -> str:
 def currency_in(text: str) -> str:
     """The currency that a header such as `SpotPriceDKK` or `Price (€)` names, as `currency_of` gives it."""
     words = [word for word in [*words_of(text), *re.findall("[€£$]", text)] if word not in ("fr", "currency")]
-    words += (
-        [code[0].lower()]
-        if (code := re.search(r"[A-Z]{3}$", text)) and text.isupper() and says(text, "*price*")
-        else []
-    )
+    if text.isupper() and says(text, "*price*"):
+        words.append(text[-3:].lower())  # SPOTPRICEDKK
     return next((currency_of(word) for word in words if word in CURRENCIES), "")
 
 
@@ -84,21 +81,19 @@ def in_currency(unit: str, currency: str) -> str:
 def spelled(unit: str) -> str:
     """`eur/mwh` as people write it."""
     money, slash, rest = unit.rpartition("/")
-    rest = (
-        {"w": "W", "kw": "kW", "mw": "MW", "gw": "GW"}.get(rest.lower().removesuffix("h"), "")
-        + "h" * rest.lower().endswith("wh")
-        if re.fullmatch(r"(?i)[kmg]?wh?", rest)
-        else rest
-    )
+    if re.fullmatch(r"(?i)[kmg]?wh?", rest):
+        rest = rest.upper().replace("K", "k").replace("H", "h")
     return (CURRENCIES.get(money) or money) + slash + rest
 
 
 def in_cell(text: str, *, is_unit_column: bool) -> str | None:
     """The unit in `KWH`, `EUR / MWh` or `Active import (kW)`. In any other column, a lone `M` or `W` is a code."""
+    if bracketed := re.search(r"[\[(]([^\[(]+)[\])]$", text):
+        text = bracketed[1] if split_header(bracketed[1])[1] else text
     folded = re.sub(r"[\s_-]*hours?$", "h", text.lower()).replace("kilo", "k").replace("mega", "m")
     words, unit = split_header(re.sub(r"watts?(?=h|$)", "w", folded))
-    is_bare, is_bracketed = not words.strip(" []()"), text.rstrip().endswith((")", "]"))
-    return unit if unit and (is_unit_column or is_bracketed or is_bare and len(unit) > 1) else None
+    is_plain = not re.search(r"\d", words) if is_unit_column else not words.strip() and len(unit or "") > 1
+    return unit if is_plain else None
 
 
 def may_be_same_currency(one: str, other: str) -> bool:
@@ -120,6 +115,7 @@ def is_unit(text: str) -> bool:
 def split_header(header: str) -> tuple[str, str | None]:
     """`Energy (Wh)`, `price_eur_per_mwh` and `SoC %` as their other words and their unit."""
     text = re.sub(r"(?<![a-z])watt[ _-]?hours?", "wh", header.lower())
+    text = re.sub(r"(?<=wh) ?(/|per) ?(hh|interval|half.hour|\d+ ?min)", "", text)
     # In `priceEurPerMWh` and `PriceEUR/MWh`, only the capital shows where the unit begins.
     spaced = re.search(PRICE_UNIT, " ".join(words_of(header)))
     if spaced and len(spaced[1]) == 3 and not re.search(PRICE_UNIT, text):

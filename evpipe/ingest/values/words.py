@@ -14,6 +14,7 @@ TO = "end ends ended ending *endtime enddate* intervalend periodend *ende to unt
 TO += " eind* stop* slut* finish* loppu* he"
 WHEN = "*time* *date* *zeit* *datum* *stamp* *tijd* *tid fecha data dato day dag tag jour giorno hora ora hour heure"
 WHEN += " period* interval* unix* epoch ts dt mtu utc"
+BOOKKEEPING = "created update* modified issue* publi* export* version retrieved fetched"
 DURATION = "duration *dauer duree durata duracion *duur elapsed stay dwell"
 IDENTIFIER = (
     "id ptid cpid uuid guid objectid no nr num number *nummer numero code key index unnamed serial ean mprn mpan"
