@@ -15,8 +15,16 @@ DOUBTFUL = {
     "stays of no time": ("sessions", stays(OURS, "2026-06-15 {0}:10,2026-06-15 {0}:10,{1}"), "4 of 4 sessions last no"),
     "swapped days and months": ("sessions", SWAPPED, "on line 2, sessions last a month or more"),
     "stays of weeks": ("sessions", stays(OURS, "2026-06-15 {0}:10,2026-07-20 16:40,{1}"), "more than 14 days"),
-    "one id": ("sessions", stays(f"session_id,{OURS}", "0,2026-06-15 {0}:10,2026-06-15 16:40,{1}"), "3 of 4 rows are replaced"),
-    "one car": ("sessions", stays(f"vehicle_id,{OURS}", "a,2026-06-15 {0}:10,2026-06-15 16:40,{1}"), "still plugged in"),
+    "one id": (
+        "sessions",
+        stays(f"session_id,{OURS}", "0,2026-06-15 {0}:10,2026-06-15 16:40,{1}"),
+        "3 of 4 rows are replaced",
+    ),
+    "one car": (
+        "sessions",
+        stays(f"vehicle_id,{OURS}", "a,2026-06-15 {0}:10,2026-06-15 16:40,{1}"),
+        "still plugged in",
+    ),
     "watt-hours": ("sessions", stays(OURS, "2026-06-15 {0}:10,2026-06-15 16:40,{1}00"), 'unit = "Wh"'),
     "two orders": ("load", "start,power_kw\n13.06.2026 10:00,1\n06/14/2026 10:00,2", "has the month first, but"),
     "a swapped series": ("load", table("start,power_kw", "{0:%Y-%d-%m %H:%M},1", HOURLY), "jumps by a month"),
@@ -24,7 +32,7 @@ DOUBTFUL = {
     "a running total": ("load", table("start,energy_kwh", "{0},{1}", HOURLY, range(9000, 9072)), "running total"),
     "a lone value": ("prices", "start,buy (EUR/MWh)\n2026-06-15,50", "until the year 2200"),
     "another currency": ("prices", table("start,buy (DKK/MWh)", "2026-06-15 {0},{1}", STARTS, KW), 'currency = "DKK"'),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", DOUBTFUL)

@@ -33,7 +33,9 @@ SESSIONS = {
         "ChargingEvent,CPID,StartDate,EndDate,StartTime,EndTime,Energy,PluginDuration",
         "1667{2},AN{2},2026-06-15,2026-06-15,{0}:10:00,16:40:00,{1},3.5",
     ),
-    "clocks before their dates": stays("Von;Datum von;Bis;Datum bis;Verbrauch", "{0}:10;15.06.2026;16:40;15.06.2026;{1}"),
+    "clocks before their dates": stays(
+        "Von;Datum von;Bis;Datum bis;Verbrauch", "{0}:10;15.06.2026;16:40;15.06.2026;{1}"
+    ),
     "a spreadsheet's day zero": stays(
         "Day,Plug in,Plug out,kWh", "6/15/2026 12:00:00 AM,1899-12-30 {0}:10:00,1899-12-30 16:40:00,{1}"
     ),
@@ -58,7 +60,9 @@ SESSIONS = {
         "Driver,Started,Ended,Energy", "{2},2026-06-15 {0}:10,2026-06-15 16:40,{1}", HOURS, (12, 20, 8, 10), "abab"
     ),
     "our name on a column that is no id": stays("Session ID,From,To,kWh", "0,2026-06-15 {0}:10,2026-06-15 16:40,{1}"),
-    "watt-hours with no unit": stays("Started,Ended,TotalEnergy,MaxPower", "2026-06-15 {0}:10,2026-06-15 16:40,{1}000,9{2}"),
+    "watt-hours with no unit": stays(
+        "Started,Ended,TotalEnergy,MaxPower", "2026-06-15 {0}:10,2026-06-15 16:40,{1}000,9{2}"
+    ),
     "watt-hours under our name": stays("arrival,departure,energy", "2026-06-15 {0}:10,2026-06-15 16:40,{1}000"),
     "a unit column": stays("Start;Stop;Cost;Quantity;Unit", "15.06.2026 {0}:10;15.06.2026 16:40;{2};{1}000;Wh"),
     "charge in percent": stays(
@@ -83,16 +87,24 @@ SESSIONS = {
     ),
     "times with no telling names, the later first": stays("A,B,kWh", "2026-06-15 16:40,2026-06-15 {0}:10,{1}"),
     "the same names twice": stays("Datum;Zeit;Datum;Zeit;kWh", "15.06.2026;{0}:10;15.06.2026;16:40;{1}"),
-    "a header on two lines": stays("Plugged in,,Unplugged,,Energy\nDate,Time,Date,Time,kWh", "15.06.2026,{0}:10,15.06.2026,16:40,{1}"),
+    "a header on two lines": stays(
+        "Plugged in,,Unplugged,,Energy\nDate,Time,Date,Time,kWh", "15.06.2026,{0}:10,15.06.2026,16:40,{1}"
+    ),
     "no header": stays("", "2026-06-15 {0}:10,2026-06-15 16:40,{1}").strip(),
     "nested JSON": {
         "status": "ok",
         "chargers": [
-            {"name": name, "sessions": [{"startedAt": (EPOCH + 600 + 3600 * n) * 1000, "endedAt": (EPOCH + 24_000) * 1000, "kwh": kwh} for n, kwh in rows]}
+            {
+                "name": name,
+                "sessions": [
+                    {"startedAt": (EPOCH + 600 + 3600 * n) * 1000, "endedAt": (EPOCH + 24_000) * 1000, "kwh": kwh}
+                    for n, kwh in rows
+                ],
+            }
             for name, rows in (("a", [(0, 12), (1, 20)]), ("b", [(2, 8), (3, 10)]))
         ],
     },
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", SESSIONS)
@@ -107,32 +119,81 @@ def test_sessions(user, name):
 PER_MWH, UTC_HOURS = (40, 90, 130, 60), ("08", "09", "10", "11")
 RECORDS = list(zip(UTC_HOURS, PER_MWH))
 PRICES = {
-    "two currencies": table("TimeUTC;TimeLocal;PriceSEK;PriceEUR", "2026-06-15 {0}:00;2026-06-15 {1}:00;{2}1,5;{2},0", UTC_HOURS, HOURS, PER_MWH),
+    "two currencies": table(
+        "TimeUTC;TimeLocal;PriceSEK;PriceEUR",
+        "2026-06-15 {0}:00;2026-06-15 {1}:00;{2}1,5;{2},0",
+        UTC_HOURS,
+        HOURS,
+        PER_MWH,
+    ),
     "two currencies in JSON": [
         {"SEK_per_kWh": price / 91, "EUR_per_kWh": price / 1000, "EXR": 11, "time_start": f"2026-06-15T{hour}:00:00Z"}
         for hour, price in RECORDS
     ],
-    "demand before the price": table("REGION,DATE,TOTALDEMAND,RRP", "X1,2026/06/15 {0}:00:00,15{0}.5,{1}", HOURS, PER_MWH),
+    "demand before the price": table(
+        "REGION,DATE,TOTALDEMAND,RRP", "X1,2026/06/15 {0}:00:00,15{0}.5,{1}", HOURS, PER_MWH
+    ),
     "the price and its parts": table(
         "datetime_beginning_ept,datetime_beginning_utc,pnode_id,congestion_price_da,total_lmp_da,marginal_loss_price_da",
-        "6/15/2026 {2}:00:00 AM,6/15/2026 {0}:00:00 AM,1,{2}.5,{1},0.{2}", UTC_HOURS, PER_MWH, (4, 5, 6, 7)),
-    "Finnish time in the header": table("Time (EET);Hinta (snt/kWh)", "15.06.2026 {0}:00;{1}", (11, 12, 13, 14), (4, 9, 13, 6)),
+        "6/15/2026 {2}:00:00 AM,6/15/2026 {0}:00:00 AM,1,{2}.5,{1},0.{2}",
+        UTC_HOURS,
+        PER_MWH,
+        (4, 5, 6, 7),
+    ),
+    "Finnish time in the header": table(
+        "Time (EET);Hinta (snt/kWh)", "15.06.2026 {0}:00;{1}", (11, 12, 13, 14), (4, 9, 13, 6)
+    ),
     "a fixed offset": table("Time (UTC+1),Price (EUR/MWh)", "2026-06-15 {0}:00,{1}", (9, 10, 11, 12), PER_MWH),
-    "details above the header": table("Time zone: UTC\nUnit: ct/kWh\n\nTime;Market;Value", "2026-06-15 {0}:00;spot;{1}", UTC_HOURS, (4, 9, 13, 6)),
-    "a unit on the second line": table('Date,Day-ahead auction\n,"Price (EUR/MWh)"', "2026-06-15T{0}:00+02:00,{1}", HOURS, PER_MWH),
-    "hour ending": table("Delivery Date,Hour Ending,Settlement Point Price", "06/15/2026,{0}:00,{1}", (11, 12, 13, 14), PER_MWH),
+    "details above the header": table(
+        "Time zone: UTC\nUnit: ct/kWh\n\nTime;Market;Value", "2026-06-15 {0}:00;spot;{1}", UTC_HOURS, (4, 9, 13, 6)
+    ),
+    "a unit on the second line": table(
+        'Date,Day-ahead auction\n,"Price (EUR/MWh)"', "2026-06-15T{0}:00+02:00,{1}", HOURS, PER_MWH
+    ),
+    "hour ending": table(
+        "Delivery Date,Hour Ending,Settlement Point Price", "06/15/2026,{0}:00,{1}", (11, 12, 13, 14), PER_MWH
+    ),
     "numbered hours that end": table("Date,HE,Price", "2026-06-15,{0},{1}", (11, 12, 13, 14), PER_MWH),
-    "spans with no spaces": table("Date;Hours;EUR/MWh", "15.06.2026;{0}:00-{1}:00;{2}", HOURS, (11, 12, 13, 14), PER_MWH),
-    "a list in a list": [{"area": "X", "unit": "EUR/MWh", "average": 80, "day": "2026-06-15", "prices": [{"price": p, "from": f"2026-06-15T{h}:00Z"} for h, p in RECORDS]}],
-    "today and tomorrow, deep down": {"data": {"homes": [{"priceInfo": {
-        name: [{"total": p / 1000, "tax": 0.01, "startsAt": f"2026-06-15T{h}:00:00.000Z"} for h, p in rows]
-        for name, rows in (("today", RECORDS[:2]), ("tomorrow", RECORDS[2:]))}}]}},
+    "spans with no spaces": table(
+        "Date;Hours;EUR/MWh", "15.06.2026;{0}:00-{1}:00;{2}", HOURS, (11, 12, 13, 14), PER_MWH
+    ),
+    "a list in a list": [
+        {
+            "area": "X",
+            "unit": "EUR/MWh",
+            "average": 80,
+            "day": "2026-06-15",
+            "prices": [{"price": p, "from": f"2026-06-15T{h}:00Z"} for h, p in RECORDS],
+        }
+    ],
+    "today and tomorrow, deep down": {
+        "data": {
+            "homes": [
+                {
+                    "priceInfo": {
+                        name: [
+                            {"total": p / 1000, "tax": 0.01, "startsAt": f"2026-06-15T{h}:00:00.000Z"} for h, p in rows
+                        ]
+                        for name, rows in (("today", RECORDS[:2]), ("tomorrow", RECORDS[2:]))
+                    }
+                }
+            ]
+        }
+    },
     "pairs": {"meta": {"version": 1}, "series": [[(EPOCH + 3600 * n) * 1000, p] for n, p in enumerate(PER_MWH)]},
-    "parallel arrays": {"seconds": [EPOCH + 3600 * n for n in range(4)], "values": PER_MWH, "unit": "EUR / MWh", "old": False},
+    "parallel arrays": {
+        "seconds": [EPOCH + 3600 * n for n in range(4)],
+        "values": PER_MWH,
+        "unit": "EUR / MWh",
+        "old": False,
+    },
     "times as keys": {"currency": "EUR", "prices": {f"2026-06-15T{h}:00:00Z": p for h, p in RECORDS}},
-    "columns and rows": {"fields": [{"name": "ts"}, {"name": "priceEurPerMWh"}], "rows": [[f"2026-06-15T{h}:00Z", p] for h, p in RECORDS]},
+    "columns and rows": {
+        "fields": [{"name": "ts"}, {"name": "priceEurPerMWh"}],
+        "rows": [[f"2026-06-15T{h}:00Z", p] for h, p in RECORDS],
+    },
     "in an archive": zipped({"a.csv": table("Zeit;Preis", "15.06.2026 {0}:00;{1}", HOURS, PER_MWH)}),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", PRICES)
@@ -146,35 +207,74 @@ def test_prices(user, name):
 STARTS, ENDS = ("10:00", "10:15", "10:30", "10:45"), ("10:15", "10:30", "10:45", "11:00")
 KW, KWH = (10, 12, 8, 16), (2.5, 3, 2, 4)
 POWER = {
-    "a unit column": table("Zeitraum Beginn;Zeitraum Ende;Verbrauch;Einheit", "15.06.2026 {0};15.06.2026 {1};{2};KWH", STARTS, ENDS, KWH),
-    "units that change": table("Time,Value,UOM", "2026-06-15 {0},{1},{2}", STARTS, (10, 12_000, 8, 0.016), ("kW", "W", "kW", "MW")),
+    "a unit column": table(
+        "Zeitraum Beginn;Zeitraum Ende;Verbrauch;Einheit", "15.06.2026 {0};15.06.2026 {1};{2};KWH", STARTS, ENDS, KWH
+    ),
+    "units that change": table(
+        "Time,Value,UOM", "2026-06-15 {0},{1},{2}", STARTS, (10, 12_000, 8, 0.016), ("kW", "W", "kW", "MW")
+    ),
     "ends a minute short": table(
         "Name,A customer\nAccount,77\n\nTYPE,DATE,START TIME,END TIME,USAGE,UNITS,COST,NOTES",
-        "Electric usage,2026-06-15,{0},10:{1},{2},kWh,$0.{1},", STARTS, (14, 29, 44, 59), KWH),
+        "Electric usage,2026-06-15,{0},10:{1},{2},kWh,$0.{1},",
+        STARTS,
+        (14, 29, 44, 59),
+        KWH,
+    ),
     "registers": table(
         "Van (datum);Van (tijdstip);EAN-code;Register;Volume;Eenheid",
         "15-06-2026;{0}:00;5414;Afname {2};{1}1;kWh\n15-06-2026;{0}:00;5414;Injectie {2};0,01;kWh",
-        STARTS, ("2,5", "3,0", "2,0", "4,0"), ("Nacht", "Nacht", "Dag", "Dag")),
+        STARTS,
+        ("2,5", "3,0", "2,0", "4,0"),
+        ("Nacht", "Nacht", "Dag", "Dag"),
+    ),
     "the unit in the register, newest first": table(
         "MPRN,Meter Serial Number,Read Value,Read Type,Read Date and End Time",
-        "10000000001,0042,{1}.5,Active Import Interval (kW),15-06-2026 {0}\n10000000001,0042,0.5,Active Export Interval (kW),15-06-2026 {0}",
-        ENDS[::-1], KW[::-1]),
-    "register codes": table("Zeit;OBIS;Wert (kWh)", "15.06.2026 {0};1-1:2.29.0;0\n15.06.2026 {0};1-1:1.29.0;{1}", STARTS, KWH),
+        "10000000001,0042,{1}.5,Active Import Interval (kW),15-06-2026 {0}\n"
+        "10000000001,0042,0.5,Active Export Interval (kW),15-06-2026 {0}",
+        ENDS[::-1],
+        KW[::-1],
+    ),
+    "register codes": table(
+        "Zeit;OBIS;Wert (kWh)", "15.06.2026 {0};1-1:2.29.0;0\n15.06.2026 {0};1-1:1.29.0;{1}", STARTS, KWH
+    ),
     "reactive rows": table("Time,Value,Unit", "2026-06-15 {0},{1},kWh\n2026-06-15 {0},7,kVArh", STARTS, KWH),
-    "consumption beside production": table("Time,Type,kWh", "2026-06-15 {0},Consumption,{1}\n2026-06-15 {0},Production,7", STARTS, KWH),
-    "import beside export": table("Time,Export (kWh),Import (kWh),Cost", "2026-06-15 {0},0.{2},{1},1.{2}", STARTS, KWH, KW),
-    "stamped at the end": table("Datum;Uhrzeit bis;Wirkleistung [kW];Blindleistung [kvar]", "15.06.2026;{0};{1};{2}", ENDS, KW, KWH),
-    "names above values above the header": table("Identifiant;Grandeur;Unite\n1234;Energie active;W\nHorodate;Valeur;", "2026-06-15T{0}:00+02:00;{1}000;", STARTS, KW),
-    "year, month, day, hour and minute": table("Year,Month,Day,Hour,Minute,Load (kW)", "2026,6,15,10,{0},{1}", (0, 15, 30, 45), KW),
+    "consumption beside production": table(
+        "Time,Type,kWh", "2026-06-15 {0},Consumption,{1}\n2026-06-15 {0},Production,7", STARTS, KWH
+    ),
+    "import beside export": table(
+        "Time,Export (kWh),Import (kWh),Cost", "2026-06-15 {0},0.{2},{1},1.{2}", STARTS, KWH, KW
+    ),
+    "stamped at the end": table(
+        "Datum;Uhrzeit bis;Wirkleistung [kW];Blindleistung [kvar]", "15.06.2026;{0};{1};{2}", ENDS, KW, KWH
+    ),
+    "names above values above the header": table(
+        "Identifiant;Grandeur;Unite\n1234;Energie active;W\nHorodate;Valeur;",
+        "2026-06-15T{0}:00+02:00;{1}000;",
+        STARTS,
+        KW,
+    ),
+    "year, month, day, hour and minute": table(
+        "Year,Month,Day,Hour,Minute,Load (kW)", "2026,6,15,10,{0},{1}", (0, 15, 30, 45), KW
+    ),
     "a translated header": table("Zeit;Leistung (kW)\nTime;Power (kW)", "15.06.2026 {0};{1}", STARTS, KW),
     "a header twice": table("Zeit;Last [kW]\nZeit;Last [kW]", "15.06.2026 {0};{1}", STARTS, KW),
     "no header, but a title and units": table("Meter 7", "15.06.2026;{0};{1};kWh", STARTS, KWH),
     "arrays with their units and zone": {
-        "timezone": "Europe/London", "units": {"time": "iso8601", "demand": "W", "temperature": "°C"},
-        "quarters": {"time": [f"2026-06-15T09{start[2:]}" for start in STARTS], "temperature": KWH, "demand": [kw * 1000 for kw in KW]}},
+        "timezone": "Europe/London",
+        "units": {"time": "iso8601", "demand": "W", "temperature": "°C"},
+        "quarters": {
+            "time": [f"2026-06-15T09{start[2:]}" for start in STARTS],
+            "temperature": KWH,
+            "demand": [kw * 1000 for kw in KW],
+        },
+    },
     "objects under times": {f"2026-06-15 {start}": {"load_kW": kw, "volts": 230} for start, kw in zip(STARTS, KW)},
-    "named arrays": {"unix": [EPOCH + 900 * n for n in range(4)], "unit": "kW", "types": [{"name": "Solar", "data": KWH}, {"name": "Load", "data": KW}]},
-}  # fmt: skip
+    "named arrays": {
+        "unix": [EPOCH + 900 * n for n in range(4)],
+        "unit": "kW",
+        "types": [{"name": "Solar", "data": KWH}, {"name": "Load", "data": KW}],
+    },
+}
 
 
 @pytest.mark.parametrize("name", POWER)
@@ -211,20 +311,46 @@ def test_bookings_vehicles_and_telemetry(user):
 UNSETTLED = {
     "no unit": ("load", table("Zeit;Wert", "15.06.2026 {0};{1}", STARTS, KWH), ["kWh"], KW),
     "no header": ("load", table("", "15.06.2026;{0};{1}", STARTS, KW).strip(), ["kW"], KW),
-    "no header in a sheet": ("load", workbook(a=[[f"2026-06-15 {s}", kwh] for s, kwh in zip(STARTS, KWH)]), ["kWh"], KW),
-    "two meters": ("load", table("Time,Meter,kW", "2026-06-15 {0},M1,{1}\n2026-06-15 {0},M2,1", STARTS, KW), ["M1"], KW),
+    "no header in a sheet": (
+        "load",
+        workbook(a=[[f"2026-06-15 {s}", kwh] for s, kwh in zip(STARTS, KWH)]),
+        ["kWh"],
+        KW,
+    ),
+    "two meters": (
+        "load",
+        table("Time,Meter,kW", "2026-06-15 {0},M1,{1}\n2026-06-15 {0},M2,1", STARTS, KW),
+        ["M1"],
+        KW,
+    ),
     "two columns": ("load", table("Time,Hall kW,Yard kW", "2026-06-15 {0},{2},{1}", STARTS, KW, KWH), ["Yard kW"], KW),
     "one ambiguous day": ("load", table("Time,kW", "06/07/2026 {0},{1}", STARTS, KW), ["dmy"], KW),
-    "cents or euros": ("prices", table("Time,Price", "2026-06-15 {0},{1}", STARTS, KW), ["ct/kWh"], [0.1, 0.12, 0.08, 0.16]),
+    "cents or euros": (
+        "prices",
+        table("Time,Price", "2026-06-15 {0},{1}", STARTS, KW),
+        ["ct/kWh"],
+        [0.1, 0.12, 0.08, 0.16],
+    ),
     "nameless numbers": ("prices", table("Time,A,B", "2026-06-15 {0},15{1},0.{1}", STARTS, KW), ["B"], None),
-    "zones": ("prices", table("Time,Area,EUR/kWh", "2026-06-15 {0},N,{2}\n2026-06-15 {0},S,0.5", STARTS, KW, KWH), ["N"], KWH),
+    "zones": (
+        "prices",
+        table("Time,Area,EUR/kWh", "2026-06-15 {0},N,{2}\n2026-06-15 {0},S,0.5", STARTS, KW, KWH),
+        ["N"],
+        KWH,
+    ),
     "zones as keys": (
         "prices",
-        {"unit": "EUR/MWh", "data": {zone: [{"timestamp": EPOCH + 900 * n, "price": kw * scale} for n, kw in enumerate(KW)] for zone, scale in (("ee", 1), ("fi", 2))}},
+        {
+            "unit": "EUR/MWh",
+            "data": {
+                zone: [{"timestamp": EPOCH + 900 * n, "price": kw * scale} for n, kw in enumerate(KW)]
+                for zone, scale in (("ee", 1), ("fi", 2))
+            },
+        },
         ["ee"],
         [0.01, 0.012, 0.008, 0.016],
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", UNSETTLED)

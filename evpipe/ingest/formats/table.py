@@ -5,6 +5,7 @@ from difflib import get_close_matches
 import pandas as pd
 
 from evpipe.errors import InputError
+from evpipe.ingest.formats._table_zones import one_zone
 from evpipe.ingest.grids.xlsx_cells import XlsxCells
 from evpipe.ingest.layouts import days, statements
 from evpipe.ingest.layouts.header import open_table
@@ -46,7 +47,7 @@ def read(source: OpenSource) -> RawTable:
         raise _unknown_headers(table, missing[0])
     if table.clock_place is not None:
         found["start"].append(table.clock_place)
-    table, netting = choose_rows(table, found)
+    table, netting = choose_rows(one_zone(table, found), found)
     _note_other_columns(table, found)
     raw = _cells(table, found)
     raw.netting = netting

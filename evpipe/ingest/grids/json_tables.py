@@ -1,23 +1,24 @@
 """Finds the table in a JSON document: records at any depth, rows as lists, parallel arrays, or times as keys."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import pandas as pd
-
 from evpipe.ingest.grids.grid import Grid, as_text, grid_of_rows
 from evpipe.ingest.source import Source
-from evpipe.ingest.values.dates import read_written
-from evpipe.ingest.values.text import name_key
-from evpipe.ingest.values.words import BOOKKEEPING, says
 
 DEEPEST = 12
 HAS_OUR_COLUMNS = 3
 NAMES_OF_COLUMNS = ("columns", "fields", "header", "headers", "column_names")
 OUTER = "outer."
 """Before the name of a field of the object that holds the rows, so that it is not taken for a column of ours."""
+TIME = re.compile(
+    r"(19|20)\d\d([-/.]\d\d?[-/.]\d\d?|[01]\d[0-3]\d(?!\d\d?\d?$))"
+    r"|\d\d?[-/.]\d\d?[-/.]\d\d|(/Date\()?1\d{9}(\d{3})?(?!\d)|.*\b(19|20)\d\d,? \d\d?:\d\d"
+)
+"""How a time begins, closely enough to tell which table has some."""
+BOOKKEEPING = re.compile(r"(?i)created|update|modified")
 
 Record = dict[str, Any]
 
@@ -42,7 +43,7 @@ def json_grid(source: Source, document: Any) -> Grid:
     tables = list(_tables(document, "", time_name, DEEPEST))
     if not tables:
         raise source.error("the JSON holds no table", 'write a list of objects: [{"column": value, ...}, ...]')
-    merits = [_merit(source, table) for table in tables] if len(tables) > 1 else [(0.0,)]
+    merits: list[tuple[float, ...]] = [_merit(source, table) for table in tables] if len(tables) > 1 else [(0.0,)]
     table = tables[merits.index(max(merits))]
     # Tomorrow's list may have a field more than today's.
     peers = [t for t, merit in zip(tables, merits) if merit[0] == HAS_OUR_COLUMNS and merit[:3] == max(merits)[:3]]
@@ -56,16 +57,16 @@ def json_grid(source: Source, document: Any) -> Grid:
 
 def _merit(source: Source, table: _Found) -> tuple[float, ...]:
     nested = {name for record in table.records[:1] for name, cell in record.items() if not _is_single(cell)}
-    keys, mapped = set(map(name_key, set(table.names) - nested)), source.options.columns
+    keys, mapped = _keys(set(table.names) - nested), source.options.columns
     required = [column.name for column in source.kind.columns if column.required and column.name not in mapped]
-    wanted = set(map(name_key, [*source.options.headers, *required])) - set(map(name_key, source.options.constants))
+    wanted = _keys([*source.options.headers, *required]) - _keys(source.options.constants)
     if wanted <= keys:
         return HAS_OUR_COLUMNS, not table.is_object, -_depth(table), len(table.records)
     if not table.records:
         # An empty reply has no columns to go by, and is no fault of the mapping.
         return (1.5 if mapped else 0.5,)
     own = {name: cell for record in table.records[1::-1] for name, cell in record.items() if not name.startswith(OUTER)}
-    times = _count_times([cell for name, cell in own.items() if not says(name, BOOKKEEPING)])
+    times = _count_times([cell for name, cell in own.items() if not BOOKKEEPING.search(name)])
     needed = min(2, sum(column.type == "time" for column in source.kind.columns))
     if source.kind.series_by is None and needed == 2:
         # A session may list its meter readings, and a charger its sessions.
@@ -212,14 +213,16 @@ def _is_column_by_time(node: Record) -> bool:
 
 def _has_time_keys(node: Record) -> bool:
     keys = [key for key, _ in zip(node, range(5))]
-    return (
-        bool(keys) and all(len(key) > 7 and re.search(r"\d\d", key) for key in keys) and _count_times(keys) == len(keys)
-    )
+    return bool(keys) and _count_times(keys) == len(keys)
 
 
 def _count_times(cells: list[Any]) -> int:
-    texts = [text for cell in cells if _is_single(cell) and len(text := as_text(cell)) > 7]
-    return int((read_written(pd.Series(texts, dtype="str"), "dmy").day > 0).sum())
+    return sum(bool(TIME.match(as_text(cell)[:60])) for cell in cells if _is_single(cell))
+
+
+def _keys(names: Iterable[str]) -> set[str]:
+    """In any case and spacing."""
+    return {re.sub(r"[\W_]+", "", name.casefold()) for name in names}
 
 
 def _flattened(record: Record, most: int | None = None) -> Record:

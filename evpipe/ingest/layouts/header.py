@@ -118,7 +118,7 @@ def _is_words_above_values(cells: list[str], below: pd.Series) -> bool:
 
 def _details_above(rows: list[list[str]]) -> dict[str, str]:
     """Lines such as `Unit: kWh` and `Time zone;UTC`, or a line of names above a line of their values."""
-    details = {}
+    details: dict[str, str] = {}
     for row, below in zip(rows, [*rows[1:], []]):
         filled = [cell.strip() for cell in row if cell.strip()]
         if len(filled) > 2 and len(below) == len(row):

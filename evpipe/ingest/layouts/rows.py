@@ -1,4 +1,4 @@
-"""Tables that hold several series one below the other: zones, meters, and a meter's registers."""
+"""Tables that hold several series one below the other: meters, and a meter's registers."""
 
 import re
 from fnmatch import fnmatchcase
@@ -6,17 +6,15 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
-from evpipe.ingest.formats._zones import keep_zone
 from evpipe.ingest.layouts.statements import unit_cells
 from evpipe.ingest.mapping import places_of
 from evpipe.ingest.source import RawTable, Setting
 from evpipe.ingest.table import Table
 from evpipe.ingest.values import units
 from evpipe.ingest.values.text import clean_text, name_key
-from evpipe.ingest.values.words import CONSUMPTION, EXPORT, IMPORT, PRODUCTION, ZONE_HEADERS, says, words_of
+from evpipe.ingest.values.words import CONSUMPTION, EXPORT, IMPORT, PRODUCTION, says, words_of
 from evpipe.text import first_few
 
-PLACE_WORDS = "*zone* area* region* node* pnode* location* country hub point name market*"
 RATE_WORDS = "day night dag nacht tag jour nuit peak off offpeak piek dal normaal high low ht nt hp hc t rate tari*"
 REACTIVE_WORDS = "reacti* *blind* capaciti* inducti* kvar*"
 OBIS_CODE = re.compile(r"(?<![\d.])([12])\.(?:[5689]|29)\.\d")
@@ -33,7 +31,7 @@ def choose_rows(table: Table, found: Found) -> tuple[Table, pd.DataFrame | None]
     """The rows that are meant; and, where those of one time are to be netted, each row's `register` and `sign`."""
     options = table.source.options
     is_mapped = any(places_of(table, header) for header in options.headers) or not options.columns
-    table = _one_zone(_in_fitting_units(table, found), found)
+    table = _in_fitting_units(table, found)
     if (options.rows or options.subtract) and is_mapped:
         return _as_set(table)
     return _by_direction(table, found)
@@ -41,7 +39,7 @@ def choose_rows(table: Table, found: Found) -> tuple[Table, pd.DataFrame | None]
 
 def doubt_repeated_times(table: Table, found: Found, raw: RawTable) -> None:
     """Only the last row of a time counts, which is a mistake if a column that is not read tells them apart."""
-    source, unread = table.source, _unread(table, found)
+    source, unread = table.source, unread_places(table, found)
     if source.kind.series_by is None or not unread:
         return
     keys = raw.cells[["start", *(name for name in source.kind.series_by if name in raw.cells)]].reset_index(drop=True)
@@ -71,7 +69,7 @@ def doubt_repeated_times(table: Table, found: Found, raw: RawTable) -> None:
         source.doubt(cause + f" and could be mapped to {to_map}" * bool(to_map), Setting(f"rows.{header}", values))
 
 
-def _unread(table: Table, found: Found) -> list[int]:
+def unread_places(table: Table, found: Found) -> list[int]:
     used = {place for places in found.values() for place in places}
     return [place for place in range(len(table.names)) if place not in used]
 
@@ -89,50 +87,7 @@ def _in_fitting_units(table: Table, found: Found) -> Table:
     return table.keep(~cells.isin(others), f"its unit is not one of power or energy ({first_few(others)})")
 
 
-def _one_zone(table: Table, found: Found) -> Table:
-    """Prices of several zones would overwrite each other, unless the zones are mapped to tariffs."""
-    source, wanted = table.source, table.source.options.zone
-    headers = set(map(name_key, ZONE_HEADERS))
-    places = found.get("zone") or [p for p, name in enumerate(table.names) if name_key(name.split(".")[-1]) in headers]
-    if not wanted and not (places and source.kind.name == "prices" and "tariff" not in found):
-        return table
-    if not places:
-        places = [p for p in _unread(table, found) if _matches(clean_text(table.cells[p]), [str(wanted)]).any()]
-    if not places:
-        _check_zone_is_named(table, found, str(wanted))
-        return table
-    zones = clean_text(table.at(places[0]))
-    if not wanted and zones.nunique() > 1:
-        cause = "it has several zones and none is chosen"
-        raise source.question(cause, "zone", tuple(zones.dropna().unique()), line=table.line)
-    return keep_zone(table, zones)
-
-
-def _check_zone_is_named(table: Table, found: Found, zone: str) -> None:
-    """The zone may be set for other files of the folder, so it is wrong only beside a sign of another zone."""
-    source = table.source
-    value = next(
-        (found[c.name][0] for c in source.kind.columns if c.required and c.type == "number" and c.name in found), None
-    )
-    if value is None or table.keys[value] in map(name_key, source.kind.column_names):
-        return
-    if any(names_zone(text, zone) for text in (table.names[value], table.caption(value), *table.details.values())):
-        return
-    for place in _unread(table, found):
-        name, values = table.names[place], tuple(clean_text(table.cells[place]).dropna().unique())
-        if names_zone(name, zone):
-            cause = f"the zone is set to {zone!r}, but {table.names[value]!r} is read and not {name!r}"
-            raise source.error(cause, "map that column, or correct the zone", table.line)
-        if says(name, PLACE_WORDS) and any(re.search(r"[^\W\d]", text) for text in values[:1]):
-            raise source.question(f"it has no zone {zone!r}", "zone", values, line=table.line, column=name)
-    source.warn(f"zone is set to {zone!r}, which this file does not name; check that it is of that zone")
-
-
-def names_zone(text: str, zone: str) -> bool:
-    return f" {' '.join(words_of(zone))} " in f" {' '.join(words_of(text))} "
-
-
-def _matches(cells: pd.Series, patterns: list[str]) -> pd.Series:
+def matches(cells: pd.Series, patterns: list[str]) -> pd.Series:
     """In any case. `*` stands for any text."""
     folded = [pattern.strip().casefold().replace("[", "[[]") for pattern in patterns]
     return cells.isin(
@@ -152,16 +107,16 @@ def _as_set(table: Table) -> tuple[Table, pd.DataFrame | None]:
             raise source.error("rows are chosen by this column, which is missing", remedy, table.line, header)
         cells = clean_text(table.cells[places[0]])
         kept, subtracted = (_listed(rows.get(header, [])) for rows in (source.options.rows, source.options.subtract))
-        is_listed = _matches(cells, kept + subtracted)
+        is_listed = matches(cells, kept + subtracted)
         if len(cells) and not is_listed.any():
             cause = f"no row has {' or '.join(map(repr, kept + subtracted))}"
             key = f"{'rows' if kept else 'subtract'}.{header}"
             raise source.question(cause, key, tuple(cells.dropna().unique()), line=table.line, column=header)
         # One export need not have every register, but a slip of the pen must not go unseen.
-        for unmatched in (value for value in kept + subtracted if len(cells) and not _matches(cells, [value]).any()):
+        for unmatched in (value for value in kept + subtracted if len(cells) and not matches(cells, [value]).any()):
             source.warn(f"no row has {unmatched!r} in {header!r}, which has {first_few(cells.dropna().unique(), 6)}")
         is_kept &= is_listed.to_numpy() | (not kept)
-        is_subtracted |= _matches(cells, subtracted).to_numpy()
+        is_subtracted |= matches(cells, subtracted).to_numpy()
         register = register + "|" + cells.fillna("")
     netting = pd.DataFrame({"register": register, "sign": np.where(is_subtracted, -1, 1)})[is_kept]
     is_netted = source.kind.series_by is not None and (netting["register"].nunique() > 1 or is_subtracted.any())
@@ -175,7 +130,7 @@ def _listed(values: str | int | list[str | int]) -> list[str]:
 def _by_direction(table: Table, found: Found) -> tuple[Table, pd.DataFrame | None]:
     """Where a column names a meter's registers, a load is import less export, and production is the export."""
     kind = table.source.kind.name
-    for place in _unread(table, found) if kind in PRODUCING_KINDS + CONSUMING_KINDS else ():
+    for place in unread_places(table, found) if kind in PRODUCING_KINDS + CONSUMING_KINDS else ():
         if table.cells[place].dtype != "str" or table.cells[place][:1000].nunique() > MOST_REGISTERS:
             continue
         cells = clean_text(table.cells[place])

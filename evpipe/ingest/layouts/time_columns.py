@@ -45,7 +45,7 @@ def add_time(raw: RawTable, table: Table, name: str, found: dict[str, list[int]]
 
 
 def clock_text(text: pd.Series) -> pd.Series:
-    """Without the date that a spreadsheet gives a clock time, and with minutes for a span of hours such as `08 - 09`."""
+    """Without the date that a spreadsheet gives a clock time, and with minutes in a span such as `08 - 09`."""
     text = plain(text).str.replace(SPREADSHEET_DAY_ZERO, "", regex=True)
     return text.str.replace(r"^(\d\d?) ?- ?(\d\d?)$", r"\1:00 - \2:00", regex=True)
 

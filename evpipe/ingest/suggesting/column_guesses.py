@@ -6,7 +6,6 @@ from difflib import SequenceMatcher
 import pandas as pd
 
 from evpipe.ingest.kinds import Column
-from evpipe.ingest.layouts.rows import names_zone
 from evpipe.ingest.layouts.statements import stated_currency, stated_unit
 from evpipe.ingest.mapping import alike_in_words, needed_columns
 from evpipe.ingest.suggesting.profiles import Profile
@@ -23,6 +22,7 @@ from evpipe.ingest.values.words import (
     NO_PRICE,
     PRICE,
     PRODUCTION,
+    has_phrase,
     says,
     strength,
     words_of,
@@ -186,7 +186,7 @@ def _merit_as_number(column: Column, profile: Profile, known: dict[str, list[int
         merit += 0.3 * bool(currency) + 0.5 * bool(
             currency and units.may_be_same_currency(currency, source.currency or "EUR")
         )
-    if source.options.zone and names_zone(profile.name, source.options.zone):
+    if source.options.zone and has_phrase(profile.name, source.options.zone):
         merit += 3
     return merit / (1 if profile.distinct > 1 or len(profile.text) < 3 else 4)
 

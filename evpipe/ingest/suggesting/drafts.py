@@ -80,7 +80,8 @@ def best_draft(source: Source, read: Read) -> Draft | None:
     """The mapping that is set, completed; or, if that has flaws, one that is guessed anew and has fewer."""
     keys = source.options.model_dump(exclude_unset=True, exclude={"files"})
     drafts: list[Draft] = []
-    for columns in [keys["columns"], {}] if keys.get("columns") else [{}]:
+    mappings: list[dict[str, Any]] = [keys["columns"], {}] if keys.get("columns") else [{}]
+    for columns in mappings:
         try:
             drafts.append(_drafted(Draft(source, read, keys | {"columns": columns})))
         except InputError:
@@ -191,5 +192,5 @@ def _with_columns(draft: Draft) -> Draft:
 
 
 def _table(draft: Draft, columns: dict[str, Any]) -> Table:
-    options = Reading.model_construct(**draft.keys | {"columns": columns})
+    options = Reading.model_construct(**draft.keys).model_copy(update={"columns": columns})
     return open_table(OpenSource.of(replace(draft.source, options=options)))

@@ -74,8 +74,11 @@ class Moment:
 
 def moments(kind: Kind, profiles: list[Profile]) -> list[Moment]:
     """Each date with its clock, and each column that has both."""
-    dates = [(profile,) for profile in profiles if profile.content == "date"] or _dates_in_three_columns(profiles)
-    clocks = [(p,) for p in profiles if p.content == "clock" and not is_duration(p.table, p.place)]
+    dates: list[tuple[Profile, ...]] = [(profile,) for profile in profiles if profile.content == "date"]
+    dates = dates or _dates_in_three_columns(profiles)
+    clocks: list[tuple[Profile, ...]] = [
+        (p,) for p in profiles if p.content == "clock" and not is_duration(p.table, p.place)
+    ]
     if dates and not clocks and not any(profile.content == "time" for profile in profiles):
         clocks = _numbered_clock(kind, profiles, dates[0])
     joined = [Moment(_date_of(clock[0], dates) + clock) for clock in clocks if dates]

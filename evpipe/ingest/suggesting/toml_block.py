@@ -46,7 +46,7 @@ def _with_open_settings(draft: Draft) -> dict[str, Any]:
 
 
 def _changes(keys: dict[str, Any], options: Reading) -> dict[str, Any]:
-    in_force = {"columns": {}} | options.model_dump(exclude_unset=True)
+    in_force = {"columns": options.columns} | options.model_dump(exclude_unset=True)
     return {key: value for key, value in keys.items() if in_force.get(key) != value}
 
 
@@ -141,11 +141,8 @@ def _choices(draft: Draft, setting: Setting) -> list[str]:
         or len(setting.choices) > MOST_CHOICES_TRIED
         or draft.source.path.stat().st_size > LARGEST_TRIED_BYTES
     ):
-        return [
-            _comment(
-                f"  {setting.key.partition('.')[2] or setting.key} is one of: {first_few(list(map(_value, setting.choices)), MOST_CHOICES)}"
-            )
-        ]
+        choices = first_few(list(map(_value, setting.choices)), MOST_CHOICES)
+        return [_comment(f"  {setting.key.partition('.')[2] or setting.key} is one of: {choices}")]
     results = {choice: draft.having(setting.key, choice).result for choice in setting.choices}
     return [_comment(f"  {_value(choice)} gives {_summary(result)}") for choice, result in results.items() if result]
 

@@ -152,7 +152,7 @@ def _place(
 
 
 def _place_periods(dates: np.ndarray, since_midnight: np.ndarray, lengths: np.ndarray, zone: str) -> np.ndarray:
-    """Periods count on through a clock change, unless its day ends with the usual number: then they follow the clock."""
+    """Periods count on through a clock change, but are clock times if its day ends with the usual number."""
     midnight = clock.end_readings(dates, zone)[0]
     day_length = pd.Series(since_midnight + lengths).groupby(dates).transform("max").to_numpy()
     wall = dates + since_midnight

@@ -21,7 +21,6 @@ IDENTIFIER = (
 )
 PRICE = "*price* *preis* prix prezzo precio *prijs *pris hinta cena rrp *lmp lbmp hoep pun spot* tarif* rate cost*"
 NO_PRICE = "*demand load volume* quantity *menge generation consumption exr exchange"
-ZONE_HEADERS = ("zone", "bidding zone", "area", "price area", "delivery area")
 IMPORT = "import* afname* *bezug offtake prelev* prelievo soutirage levering uttag delivered"
 EXPORT = "export* inject* *einspeis* feed* teruglever* immiss* immess* inmatning received"
 CONSUMPTION = "consum* *verbrauch verbruik conso* forbrug forbruk forbrukning usage load"
@@ -46,6 +45,11 @@ def strength(header: str, vocabulary: str) -> float:
 
 def says(header: str, vocabulary: str) -> bool:
     return strength(header, vocabulary) > 0
+
+
+def has_phrase(header: str, phrase: str) -> bool:
+    """`SE3 price` has `se3`, but not `SE4`."""
+    return f" {' '.join(words_of(phrase))} " in f" {' '.join(words_of(header))} "
 
 
 def edge_of(header: str) -> str | None:
