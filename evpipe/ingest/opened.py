@@ -35,7 +35,7 @@ class OpenSource(Source):
     doubts: dict[str, Setting | None] = field(default_factory=dict)
     """The warnings that other settings may mend, each with the setting that would, where it is known."""
     worth_setting: list[Setting] = field(default_factory=list)
-    """What this file shows and the next of its kind may not."""
+    """What the file can be read without, but a new mapping should settle for good."""
     assumed: set[str] = field(default_factory=set)
     """What the file does not say and no setting does, for the reader of a suggestion to check."""
 
@@ -76,6 +76,7 @@ class OpenSource(Source):
     def encoding(self) -> str:
         encoding, is_guess = find_encoding(self, self.head)
         if is_guess:
+            self.worth_setting.append(Setting("encoding", (encoding,), encoding, "as it is not UTF-8; check its names"))
             self.warn(
                 f"it is not UTF-8 and is read as {encoding}; check its names, then {self.setting('encoding', encoding)}"
             )

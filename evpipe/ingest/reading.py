@@ -79,7 +79,8 @@ def _read_plain(source: OpenSource) -> FileRows:
         remedy = f"correct the file, or its settings and mapping under [inputs.{source.kind.name}]"
         raise source.error(cause, remedy, int(wrong.index[0]))
     if netting is not None:
-        rows = netted(source, rows, netting[~is_faulty])
+        unread = converted.rows["start"][is_faulty & (netting["sign"].to_numpy() > 0)]
+        rows = netted(source, rows, netting[~is_faulty], unread)
     rows = _scaled(source, rows)
     warn_of_oddities(source, rows)
     name = reader.__name__.rpartition(".")[2] if reader.KIND else source.grid.format

@@ -91,6 +91,17 @@ def test_registers_are_netted_through_the_repeated_hour(read_text):
     assert (clock(result.rows["start"]), list(result.rows["power_kw"])) == ("23:00 00:00 01:00 02:00", [9, 11, 7, 15])
 
 
+def test_an_export_of_nothing_is_a_reading_unless_the_import_is_missing(read_text):
+    rows = ["10:00,Import,1", "10:15,Export,-2", "10:30,Export,0", "10:45,Import,", "10:45,Export,0"]
+    result = read_text(table("start,Flow,power_kw", "2026-06-15 {0}", rows), "load")
+    assert (clock(result.rows["start"]), list(result.rows["power_kw"])) == ("08:00 08:15 08:30", [1, -2, 0])
+
+
+def test_a_few_rows_of_another_time_zone_follow_their_label(read_text):
+    content = table("time,TZ,vehicle_id,soc", "2026-06-15 10:00,{0},{1},0.5", ("PDT", "UTC", "PDT"), "abc")
+    assert clock(read_text(content, "telemetry", timezone="America/Los_Angeles").rows["time"]) == "17:00 10:00 17:00"
+
+
 def test_a_forecast_is_not_added_to_the_measurement(read_text):
     rows = "2026-06-15 {0},Consumption forecast,1\n2026-06-15 {0},Consumption measured,{1}"
     result = read_text(table("start,Series,power_kw", rows, STARTS, KW), "load")
@@ -147,6 +158,8 @@ def test_a_setting_that_matches_nothing_is_refused(read_text, content, kind, set
         (*mapped("Time (GMT),kW", timezone="Europe/London"), "09:00", 10),
         (*mapped("Time (UTC),kW", "2026-01-15 {0},{1}", timezone="Europe/London"), "10:00", 10),
         (*mapped("Est. time,kW"), "08:00", 10),
+        (*mapped("Time (CST),kW", fleet_zone="Asia/Shanghai"), "02:00", 10),
+        (*mapped("Time,EUR/MWh,Country", "2026-06-15 {0},{1},Austria", "prices", zone="AT"), "08:00", 0.01),
         (*mapped("Time,kW,Time zone", "2026-06-15T{0}Z,{1},Asia/Tokyo", timezone="Europe/Rome"), "10:00", 10),
         (*mapped("Time,Energy,Peak unit", "2026-06-15 {0},{1},kW", unit="kWh"), "08:00", 40),
         (*mapped("Time,EUR/MWh", kind="prices", zone="DE-LU"), "08:00", 0.01),

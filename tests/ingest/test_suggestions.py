@@ -39,6 +39,17 @@ SESSIONS = {
     "a spreadsheet's day zero": stays(
         "Day,Plug in,Plug out,kWh", "6/15/2026 12:00:00 AM,1899-12-30 {0}:10:00,1899-12-30 16:40:00,{1}"
     ),
+    "counted days, and clocks": stays("Start date,Start time,End date,End time,K Wh", "46188,{0}:10,46188,16:40,{1}"),
+    "a Windows code page": stays("Début;Fin;Énergie (kWh)", "15.06.2026 {0}:10;15.06.2026 16:40;{1}").encode("cp1252"),
+    "sessions that list their periods": [
+        {
+            "start_date_time": f"2026-06-15 {hour}:10",
+            "end_date_time": "2026-06-15 16:40",
+            "total_energy": kwh,
+            "periods": [{"start_date_time": f"2026-06-15 {hour}:{minute}", "volume": 1} for minute in (10, 25)],
+        }
+        for hour, kwh in zip(HOURS, (12, 20, 8, 10))
+    ],
     "zones in columns": table(
         "Station Name,Start Date,Start Time Zone,End Date,End Time Zone,Transaction Date (Pacific Time),"
         "Total Duration (hh:mm:ss),Energy (kWh),GHG Savings (kg),Port Type,State/Province,Fee,Ended By,User ID",
@@ -154,6 +165,7 @@ PRICES = {
         "Delivery Date,Hour Ending,Settlement Point Price", "06/15/2026,{0}:00,{1}", (11, 12, 13, 14), PER_MWH
     ),
     "numbered hours that end": table("Date,HE,Price", "2026-06-15,{0},{1}", (11, 12, 13, 14), PER_MWH),
+    "spans of hours": table(";Hours;EUR/MWh", "15-06-2026;{0} - {1};{2}", HOURS, (11, 12, 13, 14), PER_MWH),
     "spans with no spaces": table(
         "Date;Hours;EUR/MWh", "15.06.2026;{0}:00-{1}:00;{2}", HOURS, (11, 12, 13, 14), PER_MWH
     ),
@@ -304,6 +316,8 @@ def test_bookings_vehicles_and_telemetry(user):
         "vehicles", "Vehicle type,Plate,Battery capacity (Wh),Charging power (kW)\nvan,A 1,60000,11\nvan,A 2,75000,22"
     )
     assert user.paste().to_numpy().tolist() == [["A 1", 60, 11], ["A 2", 75, 22]]
+    user.save("sites", "Name,Grid connection (kW)\nHall,100\nYard,50")
+    assert user.paste().to_numpy().tolist() == [["Hall", 100], ["Yard", 50]]
     user.save("telemetry", stays("VIN,Timestamp,Odometer,Battery level", "W{2},2026-06-15 {0}:10,{2}000,{1}"))
     assert list(user.paste()["soc"]) == [0.12, 0.2, 0.08, 0.1]
 
@@ -321,6 +335,13 @@ UNSETTLED = {
         "load",
         table("Time,Meter,kW", "2026-06-15 {0},M1,{1}\n2026-06-15 {0},M2,1", STARTS, KW),
         ["M1"],
+        KW,
+    ),
+    "two customers with two registers": (
+        "load",
+        table("Customer,Category,Time,kW", "7,GC,2026-06-15 {0},{1}", STARTS, KW)
+        + "".join(f"\n{who},2026-06-15 {start},1" for who in ("7,GG", "8,GC", "8,GG") for start in STARTS),
+        ["GC", "7"],
         KW,
     ),
     "two columns": ("load", table("Time,Hall kW,Yard kW", "2026-06-15 {0},{2},{1}", STARTS, KW, KWH), ["Yard kW"], KW),

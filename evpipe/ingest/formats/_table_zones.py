@@ -2,14 +2,16 @@
 
 import re
 
-from evpipe.ingest.formats._zones import keep_zone
+from evpipe.ingest.formats._zones import ALIASES, keep_zone
 from evpipe.ingest.layouts.rows import Found, matches, unread_places
 from evpipe.ingest.table import Table
 from evpipe.ingest.values.text import clean_text, name_key
 from evpipe.ingest.values.words import has_phrase, says
 
 ZONE_HEADERS = ("zone", "bidding zone", "area", "price area", "delivery area")
-PLACE_WORDS = "*zone* area* region* node* pnode* location* country hub point name market*"
+ZONE_WORDS = "*zone* area* region* node* pnode* hub"
+NAME_WORDS = "location* country point name market*"
+"""Such a column names zones only if it has several values."""
 
 
 def one_zone(table: Table, found: Found) -> Table:
@@ -20,7 +22,9 @@ def one_zone(table: Table, found: Found) -> Table:
     if not wanted and not (places and source.kind.name == "prices" and "tariff" not in found):
         return table
     if not places:
-        places = [p for p in unread_places(table, found) if matches(clean_text(table.cells[p]), [str(wanted)]).any()]
+        places = [
+            p for p in unread_places(table, found) if matches(clean_text(table.cells[p]), _spellings(str(wanted))).any()
+        ]
     if not places:
         _check_zone_is_named(table, found, str(wanted))
         return table
@@ -29,6 +33,10 @@ def one_zone(table: Table, found: Found) -> Table:
         cause = "it has several zones and none is chosen"
         raise source.question(cause, "zone", tuple(zones.dropna().unique()), line=table.line)
     return keep_zone(table, zones)
+
+
+def _spellings(zone: str) -> list[str]:
+    return next((list(names) for names in ALIASES if name_key(zone) in map(name_key, names)), [zone])
 
 
 def _check_zone_is_named(table: Table, found: Found, zone: str) -> None:
@@ -46,6 +54,7 @@ def _check_zone_is_named(table: Table, found: Found, zone: str) -> None:
         if has_phrase(name, zone):
             cause = f"the zone is set to {zone!r}, but {table.names[value]!r} is read and not {name!r}"
             raise source.error(cause, "map that column, or correct the zone", table.line)
-        if says(name, PLACE_WORDS) and any(re.search(r"[^\W\d]", text) for text in values[:1]):
+        is_zones = says(name, ZONE_WORDS) or says(name, NAME_WORDS) and len(values) > 1
+        if is_zones and not says(name, "time* zeit*") and any(re.search(r"[^\W\d]", text) for text in values[:1]):
             raise source.question(f"it has no zone {zone!r}", "zone", values, line=table.line, column=name)
     source.warn(f"zone is set to {zone!r}, which this file does not name; check that it is of that zone")

@@ -60,7 +60,8 @@ def _intervals(table: Table) -> dict[int, str]:
     clocks = {place: match for place, name in enumerate(table.names) if (match := CLOCK_HEADER.fullmatch(name))}
     if len(clocks) >= FEWEST_CLOCKS:
         labels = {place: _label(match) for place, match in clocks.items()}
-        return labels | {max(labels): "24:00"} if labels[max(labels)] == "00:00" else labels
+        first, *_, before_last, last = labels.values()
+        return labels | {max(labels): "24:00"} if last == "00:00" and before_last > first else labels
     runs: dict[tuple[str, str], dict[int, int]] = {}
     for place, name in enumerate(table.names):
         is_unnamed = name == f"column {place + 1}"

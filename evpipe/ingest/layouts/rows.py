@@ -10,7 +10,6 @@ from evpipe.ingest.layouts.statements import unit_cells
 from evpipe.ingest.mapping import places_of
 from evpipe.ingest.source import RawTable, Setting
 from evpipe.ingest.table import Table
-from evpipe.ingest.values import units
 from evpipe.ingest.values.text import clean_text, name_key
 from evpipe.ingest.values.words import CONSUMPTION, EXPORT, IMPORT, PRODUCTION, says, words_of
 from evpipe.text import first_few
@@ -19,6 +18,7 @@ RATE_WORDS = "day night dag nacht tag jour nuit peak off offpeak piek dal normaa
 REACTIVE_WORDS = "reacti* *blind* capaciti* inducti* kvar*"
 OBIS_CODE = re.compile(r"(?<![\d.])([12])\.(?:[5689]|29)\.\d")
 """Meters number what they import 1.x.x and what they export 2.x.x."""
+OTHER_UNIT = re.compile(r"(?i)var|vah?$|m[3³]|therm|ccf|°|^[val%]$")
 PRODUCING_KINDS = ("pv", "wind")
 CONSUMING_KINDS = ("load", "grid_load")
 MOST_REGISTERS = 12
@@ -83,7 +83,7 @@ def _in_fitting_units(table: Table, found: Found) -> Table:
     cells = unit_cells(table, found["power_kw"][0], column, {place for places in found.values() for place in places})
     if cells is None:
         return table
-    others = [unit for unit in cells.dropna().unique() if not units.conversion(unit, column, in_series=True)]
+    others = [unit for unit in cells.dropna().unique() if OTHER_UNIT.search(unit)]
     return table.keep(~cells.isin(others), f"its unit is not one of power or energy ({first_few(others)})")
 
 

@@ -31,7 +31,7 @@ def add_time(raw: RawTable, table: Table, name: str, found: dict[str, list[int]]
     if len(parts) > 2 and _whole_numbers(parts[0], 1980, 2100) is not None:
         parts[:3] = [parts[0] + "-" + parts[1] + "-" + parts[2]]
     date, *rest = parts
-    date = date.str.replace(MIDNIGHT, "", regex=True)
+    date = date_text(date)
     if len(rest) == 2 and all(_whole_numbers(part, 0, 59) is not None for part in rest):
         rest = [rest[0] + ":" + rest[1].str.zfill(2)]
     numbers = _whole_numbers(rest[0], 0, 100) if len(rest) == 1 and name == "start" else None
@@ -42,6 +42,14 @@ def add_time(raw: RawTable, table: Table, name: str, found: dict[str, list[int]]
     rest = [clock_text(part) for part in rest]
     # An end that shares its date with the start is left without one, so that it may fall on the next day.
     raw.cells[name] = _joined(rest if rest and len(beginning) > 1 and places[0] == beginning[0] else [date, *rest])
+
+
+def date_text(text: pd.Series) -> pd.Series:
+    """Without the midnight that a spreadsheet gives a date, and written out where it counts days."""
+    if (is_count := text.str.fullmatch(r"\d{5}")).any():
+        dates = pd.Timestamp("1899-12-30") + pd.to_timedelta(text.where(is_count).astype(float), unit="D")
+        text = text.mask(is_count, dates.dt.strftime("%Y-%m-%d").to_numpy())
+    return text.str.replace(MIDNIGHT, "", regex=True)
 
 
 def clock_text(text: pd.Series) -> pd.Series:

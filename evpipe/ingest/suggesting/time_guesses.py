@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evpipe.ingest.kinds import Kind
-from evpipe.ingest.layouts.time_columns import HOUR_WORDS, MIDNIGHT, clock_text, is_duration
+from evpipe.ingest.layouts.time_columns import HOUR_WORDS, clock_text, date_text, is_duration
 from evpipe.ingest.suggesting.profiles import Profile
 from evpipe.ingest.values import timezones
 from evpipe.ingest.values.dates import read_written
@@ -62,7 +62,7 @@ class Moment:
         text = self.parts[0].sample
         if len(self.parts) == 2:
             clock = clock_text(self.parts[1].sample)
-            text = text.str.replace(MIDNIGHT, "", regex=True) + " " + clock
+            text = date_text(text) + " " + clock
         written = read_written(text, "dmy")
         return np.array([written.wall_times(month_first) for month_first in (False, True)])
 

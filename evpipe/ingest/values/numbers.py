@@ -8,6 +8,7 @@ import pyarrow as pa
 from pandas.api.types import is_numeric_dtype
 
 from evpipe.ingest.opened import OpenSource
+from evpipe.ingest.source import Setting
 from evpipe.ingest.values.text import NUMBER_PATTERNS, OTHER_SIGN, as_strings, clean_text, is_ascii, plain
 
 ACCOUNTING_MINUS, MINUS_AFTER = r"^\((.*)\)$", r"^(.*\d)-$"
@@ -78,6 +79,7 @@ def _settle(source: OpenSource, ambiguous: pd.Series, in_column: set[str], usual
             if _suggests_commas(source):
                 remedy = source.setting("decimal", ",")
                 source.warn(f"{ambiguous.iloc[0]} is read with a decimal point; if that marks thousands, {remedy}")
+                source.worth_setting.append(Setting("decimal", (".", ",")))
             return "."
         # Some exports mix both signs, so decimal commas in other columns do not make 1.234 a thousand.
         if len(in_file) == 1 and (in_file == {"."} or has_commas.all()):

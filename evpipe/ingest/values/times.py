@@ -103,11 +103,11 @@ def _zones(
 ) -> Iterator[tuple[str, np.ndarray]]:
     """Each time zone of a column's local times, with the rows that are in it."""
     stated, rest = raw.timezones.get(name), is_local
-    labels = [stated] if isinstance(stated, str) else [] if stated is None else stated.dropna().unique()
+    labels = [stated] if isinstance(stated, str) else [] if stated is None else list(stated.value_counts().index)
     by_zone: dict[str, np.ndarray] = {}
     for label in labels:
         if (is_there := is_local & np.asarray(stated == label)).any():
-            zone = zone_meant(source, label, wall[is_there], str(cells.name))
+            zone = zone_meant(source, label, wall[is_there], str(cells.name), is_usual=label == labels[0])
             by_zone[zone], rest = by_zone.get(zone, False) | is_there, rest & ~is_there
     if rest.any():
         zone = raw.timezone or local_zone(source, int(cells.index[rest.argmax()]), str(cells.name))

@@ -50,16 +50,25 @@ def named_in(text: str) -> str | None:
     return "utc" if "utc" in words or text.endswith("UTC") else "gmt" if "gmt" in words else None
 
 
-def zone_meant(source: OpenSource, label: str, wall: np.ndarray, header: str) -> str:
-    """The zone of local times that the file labels so. A setting that would place them otherwise is refused."""
+def zone_meant(source: OpenSource, label: str, wall: np.ndarray, header: str, *, is_usual: bool) -> str:
+    """The zone of local times that the file labels so. A setting that would place them otherwise is refused.
+
+    That holds for the column's usual label only: the setting cannot be meant for a few rows of another zone.
+    """
     zone, setting = REGIONS.get(label, "UTC" if label in ("utc", "gmt") else label), source.options.timezone
     if setting and (source.options.overrule or _may_be_called(setting, label, zone)):
         return setting
-    if setting and not np.array_equal(both_readings(wall, setting)[0], both_readings(wall, zone)[0], equal_nan=True):
+    if (
+        setting
+        and is_usual
+        and not np.array_equal(both_readings(wall, setting)[0], both_readings(wall, zone)[0], equal_nan=True)
+    ):
         cause = f"the file says that these times are in {label if '/' in label else label.upper()}"
         raise source.contradiction(f"{cause}, but timezone is set to {setting!r}", "timezone", zone, header)
-    if not setting and source.timezone and label in REGIONS and _may_be_called(source.timezone, label, zone):
-        return source.timezone
+    fleet = source.timezone if label in REGIONS and not setting else None
+    # The fleet's own name for its clock comes first: China has a CST too.
+    if fleet and (label in _abbreviations(fleet) or _offsets_hours(fleet) == _offsets_hours(zone)):
+        return fleet
     source.note(f"{header!r} is read in the time zone {zone}, as the file says")
     return zone
 
@@ -68,12 +77,19 @@ def _may_be_called(candidate: str, label: str, zone: str) -> bool:
     """People write CET for Rome, GMT for London and UTC+1 for Berlin, also in summer. UTC is always meant strictly."""
     is_loose = label in REGIONS or label == "gmt" or label.startswith("Etc/")
     ours, theirs = _offsets_hours(candidate), _offsets_hours(zone)
-    return is_loose and (ours <= theirs or theirs <= ours)
+    return is_loose and (ours <= theirs or theirs <= ours) or label in _abbreviations(candidate)
+
+
+def _seasons(zone: str) -> list[datetime]:
+    return [datetime(2025, month, 15, tzinfo=UTC).astimezone(ZoneInfo(zone)) for month in (1, 7)]
 
 
 def _offsets_hours(zone: str) -> set[float]:
-    seasons = (datetime(2025, month, 15, tzinfo=UTC).astimezone(ZoneInfo(zone)) for month in (1, 7))
-    return {offset.total_seconds() / 3600 for season in seasons if (offset := season.utcoffset()) is not None}
+    return {offset.total_seconds() / 3600 for season in _seasons(zone) if (offset := season.utcoffset()) is not None}
+
+
+def _abbreviations(zone: str) -> set[str]:
+    return {str(season.tzname()).lower() for season in _seasons(zone)}
 
 
 @cache

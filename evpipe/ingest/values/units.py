@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from unicodedata import normalize
 
 from evpipe.ingest.kinds import Column
 from evpipe.ingest.values.words import says, words_of
@@ -90,7 +91,7 @@ def in_cell(text: str, *, is_unit_column: bool) -> str | None:
     """The unit in `KWH`, `EUR / MWh` or `Active import (kW)`. In any other column, a lone `M` or `W` is a code."""
     if bracketed := re.search(r"[\[(]([^\[(]+)[\])]$", text):
         text = bracketed[1] if split_header(bracketed[1])[1] else text
-    folded = re.sub(r"[\s_-]*hours?$", "h", text.lower()).replace("kilo", "k").replace("mega", "m")
+    folded = re.sub(r"[\s_-]*hours?$", "h", normalize("NFKC", text).lower()).replace("kilo", "k").replace("mega", "m")
     words, unit = split_header(re.sub(r"watts?(?=h|$)", "w", folded))
     is_plain = not re.search(r"\d", words) if is_unit_column else not words.strip() and len(unit or "") > 1
     return unit if is_plain else None
@@ -115,6 +116,7 @@ def is_unit(text: str) -> bool:
 def split_header(header: str) -> tuple[str, str | None]:
     """`Energy (Wh)`, `price_eur_per_mwh` and `SoC %` as their other words and their unit."""
     text = re.sub(r"(?<![a-z])watt[ _-]?hours?", "wh", header.lower())
+    text = re.sub(r"(?<![^\W_])(k|m(?=[ _]wh))[ _](wh?)(?![a-z])", r"\1\2", text)  # `Total K Wh`
     text = re.sub(r"(?<=wh) ?(/|per) ?(hh|interval|half.hour|\d+ ?min)", "", text)
     # In `priceEurPerMWh` and `PriceEUR/MWh`, only the capital shows where the unit begins.
     spaced = re.search(PRICE_UNIT, " ".join(words_of(header)))
