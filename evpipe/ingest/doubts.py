@@ -20,6 +20,7 @@ FEWEST_REPEATS = 4
 MANY_OVERLAPS = 0.3
 LONGEST_USUAL_SESSION = pd.Timedelta(days=14)
 FEWEST_READINGS = 12
+SAMPLE_ROWS = 100_000
 DAY = pd.Timedelta(days=1)
 
 
@@ -126,12 +127,12 @@ def _swapped_days_of_series(source: OpenSource, start: pd.Series) -> None:
 
 
 def _one_vehicle_in_many_places(source: OpenSource, rows: pd.DataFrame, header: str | None) -> None:
-    stays = rows[["vehicle_id", "arrival", "departure"]].dropna().drop_duplicates().sort_values("arrival")
+    stays = rows[["vehicle_id", "arrival", "departure"]][:SAMPLE_ROWS].dropna().drop_duplicates().sort_values("arrival")
     latest = stays.groupby("vehicle_id")["departure"].cummax().groupby(stays["vehicle_id"]).shift(1)
     overlaps = stays["arrival"] < latest
     if overlaps.sum() >= max(2, MANY_OVERLAPS * len(stays)):
         source.doubt(
-            f"{overlaps.sum():,} of {len(rows):,} sessions begin while their vehicle is still plugged in, first"
+            f"{overlaps.sum():,} of {len(stays):,} sessions begin while their vehicle is still plugged in, first"
             f" {stays['vehicle_id'][overlaps].iloc[0]!r}; if {header or 'vehicle_id'!r} does not name a vehicle, set"
             ' vehicle_id = "" under [inputs.sessions.columns]'
         )

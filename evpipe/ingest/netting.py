@@ -17,7 +17,7 @@ def netted(source: OpenSource, rows: pd.DataFrame, netting: pd.DataFrame, unread
     rows = rows.reset_index(drop=True)
     is_subtracted = netting["sign"].to_numpy() < 0
     # Some meters write their export as negative numbers already.
-    rows.loc[is_subtracted, values] = -rows.loc[is_subtracted, values].abs()
+    rows.loc[is_subtracted, values] = 0 - rows.loc[is_subtracted, values].abs()
     is_replaced = rows.assign(register=netting["register"].array).duplicated([*keys, "register"], keep="last")
     # An export of nothing must not pass for a reading where the import is missing.
     counted = rows[~is_replaced & ~(is_subtracted & (rows[values] == 0).all(axis=1) & rows["start"].isin(unread))]

@@ -80,9 +80,9 @@ class Source:
         question.setting = setting
         return question
 
-    def contradiction(self, cause: str, key: str, stated: str, column: str) -> Question:
-        """A setting at odds with what the file says."""
-        remedy = f"{self.setting(key, stated)}; or, if the file is wrong, set overrule = true"
+    def contradiction(self, cause: str, key: str, stated: str, column: str, first: str = "") -> Question:
+        """A setting at odds with what the file says. `first` is advice that comes before correcting it."""
+        remedy = f"{first}{self.setting(key, stated)}; or, if the file is wrong, set overrule = true"
         question = Question(cause, remedy=remedy, file=self.name, column=column)
         question.setting = Setting(key, (stated,), stated, "as the file says")
         return question

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 from evpipe.ingest.grids.grid import Grid, as_text, grid_of_rows
 from evpipe.ingest.source import Source
 
 DEEPEST = 12
+MANY_RECORDS = 1000
 HAS_OUR_COLUMNS = 3
 NAMES_OF_COLUMNS = ("columns", "fields", "header", "headers", "column_names")
 OUTER = "outer."
@@ -40,7 +42,11 @@ class _Found:
 def json_grid(source: Source, document: Any) -> Grid:
     """The table that has the mapped columns; failing that, the longest one with times."""
     time_name = next((column.name for column in source.kind.columns if column.type == "time"), "time")
-    tables = list(_tables(document, "", time_name, DEEPEST))
+    found = _tables(document, "", time_name, DEEPEST)
+    tables = list(islice(found, 1))
+    # Looking into each of many records takes long, and the outermost table with our columns wins anyway.
+    if not (tables and isinstance(document, list) and _merit(source, tables[0])[0] == HAS_OUR_COLUMNS):
+        tables += found
     if not tables:
         raise source.error("the JSON holds no table", 'write a list of objects: [{"column": value, ...}, ...]')
     merits: list[tuple[float, ...]] = [_merit(source, table) for table in tables] if len(tables) > 1 else [(0.0,)]
@@ -105,7 +111,7 @@ def _in_list(items: list[Any], path: str, time_name: str, depth: int) -> Iterato
         yield _Found(path, records)
         inner: dict[str, _Found] = {}
         for item, record in zip(items, records):
-            if not any(isinstance(value, list | dict) for value in record.values()) and len(items) > 100:
+            if len(items) > MANY_RECORDS and not any(map(_holds_objects, record.values())):
                 continue
             outer = {OUTER + key: value for key, value in record.items() if _is_single(value) and len(record) < 50}
             for table in _tables(item, path + "[]", time_name, depth - 1):
@@ -205,6 +211,10 @@ def _column_names(node: Record) -> list[str]:
 
 def _is_single(value: Any) -> bool:
     return not isinstance(value, list | dict)
+
+
+def _holds_objects(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and not _is_single(value[0])
 
 
 def _is_column_by_time(node: Record) -> bool:

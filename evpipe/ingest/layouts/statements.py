@@ -200,7 +200,8 @@ def _compare(
     if currency and set_currency and not units.may_be_same_currency(currency, set_currency):
         cause = f"the file says that these prices are in {currency}, but unit is set to {unit!r}"
         if not (source.currency and units.may_be_same_currency(currency, source.currency)):
-            raise source.contradiction(cause, key, units.in_currency(unit, currency), header)
+            first = f"map a column in {set_currency}; or make {currency} the workspace's currency and "
+            raise source.contradiction(cause, key, units.in_currency(unit, currency), header, first)
         source.warn(f"{cause}; {source.setting(key, units.in_currency(unit, currency))}")
     as_set, in_file = _fits(source, unit, column), _fits(source, stated, column) if stated else None
     if stated and as_set and in_file and as_set != in_file:
