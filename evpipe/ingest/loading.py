@@ -102,17 +102,19 @@ def _summary(db: Database, found: Survey) -> Ingested:
 
 
 def _file_warnings(db: Database, files: list[InputFile]) -> list[Notice]:
-    """A table's warnings are given for as long as any of its rows counts: those just read first, then the last file."""
+    """A table's warnings are given until others replace all its rows. Those just read come first."""
     notes: dict[str, list[str]] = {}
     for name, message in db.execute("SELECT file, message FROM input_notes WHERE level = 'warning'").fetchall():
         notes.setdefault(name, []).append(message)
     warned = [file for file in files if file.source.name in notes]
-    in_use = set()
+    replaced = set()
     for kind in {file.source.kind.name for file in warned if file.source.kind.tabular and not file.is_changed}:
-        in_use |= {name for (name,) in db.execute(f"SELECT DISTINCT file FROM {kind}").fetchall()}
+        query = f"SELECT file FROM raw_{kind} GROUP BY file HAVING bool_and(superseded)"
+        replaced |= {name for (name,) in db.execute(query).fetchall()}
     names_by_message: dict[str, list[str]] = {}
     for file in sorted(warned, key=lambda file: (not file.is_changed, file.source.kind.name, -file.rank)):
-        for message in notes[file.source.name] if file.is_changed or file.source.name in in_use else ():
+        is_in_use = file.source.kind.tabular and file.source.name not in replaced
+        for message in notes[file.source.name] if file.is_changed or is_in_use else ():
             names_by_message.setdefault(message, []).append(file.source.name)
     return [
         Notice("warning", "input", f"{first_few(names, 1)}: {message}", names[0])

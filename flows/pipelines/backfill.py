@@ -70,4 +70,11 @@ def _text(workspace: Workspace, planned: list[DaySummary], kept: list[date]) -> 
     lines.append(f"Planned {counted(len(planned), 'day')}; the files are in {workspace.root / 'out'}")
     if kept:
         lines.append(f"Kept {counted(len(kept), 'day')} that had a plan; --force plans them again with today's inputs")
-    return "\n".join(lines)
+    return "\n".join(lines + (_input_warnings(workspace, planned[-1]) if planned else []))
+
+
+def _input_warnings(workspace: Workspace, last: DaySummary) -> list[str]:
+    """Each day repeats the doubts about the files that it reads, so the last day's will do."""
+    query = "SELECT message FROM result_notices WHERE run_id = ? AND topic = 'input' AND level = 'warning'"
+    with open_published(workspace) as db:
+        return [f"Attention: {message}" for (message,) in db.execute(query, [last.run_id]).fetchall()]

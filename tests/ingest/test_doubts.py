@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from evpipe import InputError
+from evpipe_flows.cli import main
 from tests.ingest.reading import warnings
 from tests.ingest.test_suggestions import KW, PRICES, SESSIONS, STARTS, stays, table
 from tests.support import DAY
@@ -90,9 +91,11 @@ def test_a_refusal_reaches_a_run_with_the_settings_to_paste(fleet):
         fleet.run()
 
 
-def test_a_doubt_reaches_every_run_until_no_row_of_the_file_counts(fleet):
+def test_a_doubt_reaches_every_run_until_no_row_of_the_file_counts(fleet, capsys):
     fleet.write("load/1", table("start,power_kw", f"{DAY},{{0}}", KW))
     for _ in range(2):
         assert "inputs/load/1.csv: 3 of 4 rows repeat a time" in fleet.run().text
+    assert main(["run", "-w", str(fleet.root), "--from", DAY, "--to", DAY, "--force", "--no-prefect"]) == 0
+    assert "3 of 4 rows repeat a time" in capsys.readouterr().out
     fleet.write("load/2", table("start,power_kw", "{0},1", HOURLY))
     assert "repeat a time" not in fleet.run().text

@@ -159,7 +159,7 @@ PRICES = {
         "Time zone: UTC\nUnit: ct/kWh\n\nTime;Market;Value", "2026-06-15 {0}:00;spot;{1}", UTC_HOURS, (4, 9, 13, 6)
     ),
     "a unit on the second line": table(
-        'Date,Day-ahead auction\n,"Price (EUR/MWh)"', "2026-06-15T{0}:00+02:00,{1}", HOURS, PER_MWH
+        'Hour,Supplier,Spot\n,,"Price (EUR/MWh)"', "2026-06-15T{0}:00+02:00,A,{1}", HOURS, PER_MWH
     ),
     "hour ending": table(
         "Delivery Date,Hour Ending,Settlement Point Price", "06/15/2026,{0}:00,{1}", (11, 12, 13, 14), PER_MWH
