@@ -123,6 +123,7 @@ REPLAN_OUTPUTS: list[Output] = [
     *FIGURES,
     withdraw_appointments,
     replan_outputs.write_files,
+    device_tables.write_file,
 ]
 DAY_AHEAD_OUTPUTS: list[Output] = [
     *MEMORY,
@@ -135,6 +136,7 @@ DAY_AHEAD_OUTPUTS: list[Output] = [
     bus_outputs.write,
     withdraw_appointments,
     schedule_files.write,
+    device_tables.write_file,
     profiles.write,
 ]
 

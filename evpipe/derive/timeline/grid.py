@@ -10,12 +10,13 @@ from evpipe.problem.horizon import local_midnight
 from evpipe.resources import sql_text
 from evpipe.store.connection import arrays
 
+# Not from `site_power`, in which a run that renews a plan has already taken that plan's place.
 POSITION = """
     SELECT start, start + to_minutes((settings ->> 'step_minutes')::INTEGER) AS "end", kw FROM (
         SELECT run_id, start, coalesce(max(position_kw), sum(s.grid_kw)) AS kw
-        FROM site_power s LEFT JOIN result_fleet_steps USING (run_id, day, start)
+        FROM result_site_power s LEFT JOIN result_fleet_steps USING (run_id, day, start)
         WHERE day BETWEEN $start::TIMESTAMPTZ::DATE AND $end::TIMESTAMPTZ::DATE GROUP BY ALL
-    ) JOIN run_log USING (run_id)"""
+    ) JOIN run_log USING (run_id) WHERE flow = 'day-ahead' QUALIFY started_at = max(started_at) OVER (PARTITION BY day)"""
 
 
 def find_peaks(day: Derivation) -> None:

@@ -94,7 +94,7 @@ class History:
         """What is left of the trips that are under way, which use their energy evenly."""
         trips = self._trips_between(np.full_like(time_s, -np.inf), time_s)
         share = np.maximum(trips.end_s - time_s[trips.holder], 0) / np.maximum(trips.end_s - trips.start_s, 1)
-        return np.bincount(trips.holder, share * trips.trip_kwh, len(time_s))
+        return np.bincount(trips.holder, share * trips.trip_kwh, len(time_s)).astype(float)
 
     def before_leaving(self, state: State) -> State:
         """The state with the trips that are under way undone, so that a replay takes their length as it is then."""

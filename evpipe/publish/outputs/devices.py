@@ -34,17 +34,24 @@ def write(run: Run, plan: Plan) -> None:
     )
     _store_power(run, plan, "generator", generators.generator_id, generators.site, -generated_kw)
     _store_power(run, plan, "wind", np.full(len(windy), "wind", object), windy, -sites.wind_kw[windy])
-    # An earlier plan's file must not outlive its devices.
-    if len(batteries) or len(generators) or (run.workspace.out(str(run.day)) / FILE).exists():
-        query = f"""SELECT day, site_id, kind, device_id, start, power_kw, soc FROM current_device_power
-                    WHERE day = {literal(str(run.day))} AND kind IN ('battery', 'generator') ORDER BY ALL"""
-        write_csv(run.db.sql(query), run.out_folder() / FILE)
     has_sockets = np.isfinite(sites.sockets.min(axis=1))
     has_sockets[np.concatenate([stays.site[batteries], generators.site, windy])] = True
     if has_sockets.any():
         _store_sockets(run, plan, has_sockets[stays.site[stays.slot_stay]] & plan.slot_in_day)
     if stays.lateness_per_hour.any():
         _store_due_times(run, plan)
+
+
+def write_file(run: Run, plan: Plan) -> None:
+    # An earlier plan's file must not outlive its devices.
+    if (
+        plan.problem.stays.is_storage.any()
+        or len(plan.problem.generators)
+        or (run.workspace.out(str(run.day)) / FILE).exists()
+    ):
+        query = f"""SELECT day, site_id, kind, device_id, start, power_kw, soc FROM current_device_power
+                    WHERE day = {literal(str(run.day))} AND kind IN ('battery', 'generator') ORDER BY ALL"""
+        write_csv(run.db.sql(query), run.out_folder() / FILE)
 
 
 def _store_power(run: Run, plan: Plan, kind: str, names: Texts, site: Ints, power_kw: Floats, **more: Floats) -> None:

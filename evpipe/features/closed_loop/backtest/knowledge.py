@@ -18,6 +18,8 @@ from evpipe.store.connection import Database, arrays, registered, run_script, sc
 DRAWN_DAYS = 30
 """A booking that began this long before the first day is history, and needs no time drawn for it."""
 PLANNED_AT = f"(start::DATE - 1 + INTERVAL {CUTOFF_HOUR} HOUR)::TIMESTAMPTZ"
+METERED_AT = """if("end" - start <= INTERVAL 1 DAY, "end", start)"""
+"""A longer row is somebody's assumption, and no measurement."""
 DATES = "known_at, dropped_at, over_at, measured_at, is_cancelled, is_real"
 SITE_SERIES = ("load", "pv", "wind")
 
@@ -56,7 +58,9 @@ def date_the_inputs(days: Derivation) -> dict[str, pa.Table]:
         # With less than a day to forecast from, a day's real values stand in.
         is_early = f"{PLANNED_AT} < min(start) OVER (PARTITION BY site_id) + INTERVAL 1 DAY"
         is_typical = "typical" if kind == "pv" else "false"
-        known_at[kind] = f"CASE WHEN {is_typical} THEN '-infinity' WHEN {is_early} THEN {PLANNED_AT} ELSE start END"
+        known_at[kind] = (
+            f"CASE WHEN {is_typical} THEN '-infinity' WHEN {is_early} THEN {PLANNED_AT} ELSE {METERED_AT} END"
+        )
     tables = {}
     for kind, time in known_at.items():
         parameters = {
