@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
 from evpipe.ingest import markup
 from evpipe.ingest.encoding import find_encoding, marked_encoding
-from evpipe.ingest.grids import delimited, records, workbook
+from evpipe.ingest.grids import delimited, json_tables, records, workbook
 from evpipe.ingest.grids.grid import Grid
-from evpipe.ingest.source import Source
+from evpipe.ingest.source import Setting, Source
 from evpipe.ingest.values.text import NUMBER_PATTERNS, name_key
 from evpipe.notices import Notice
 
@@ -32,6 +32,16 @@ class OpenSource(Source):
     unused: dict[int, str] = field(default_factory=dict)
     """Reasons by line, for rows with nothing wrong that do not count: footers, other zones, withdrawn offers."""
     notes: list[Notice] = field(default_factory=list)
+    doubts: dict[str, Setting | None] = field(default_factory=dict)
+    """The warnings that other settings may mend, each with the setting that would, where it is known."""
+    worth_setting: list[Setting] = field(default_factory=list)
+    """What the file can be read without, but a new mapping should settle for good."""
+    assumed: set[str] = field(default_factory=set)
+    """What the file does not say and no setting does, for the reader of a suggestion to check."""
+
+    @classmethod
+    def of(cls, source: Source) -> "OpenSource":
+        return cls(*(getattr(source, part.name) for part in fields(Source)))
 
     def reject(self, lines: Iterable[int], reason: str) -> None:
         self.rejected.update(dict.fromkeys(lines, reason))
@@ -44,6 +54,10 @@ class OpenSource(Source):
 
     def warn(self, message: str) -> None:
         self.notes.append(Notice("warning", "input", message, self.name))
+
+    def doubt(self, message: str, setting: Setting | None = None) -> None:
+        self.doubts[message] = setting
+        self.warn(f"{message}; {self.remedy(setting)}" if setting else message)
 
     @cached_property
     def container(self) -> str:
@@ -62,6 +76,7 @@ class OpenSource(Source):
     def encoding(self) -> str:
         encoding, is_guess = find_encoding(self, self.head)
         if is_guess:
+            self.worth_setting.append(Setting("encoding", (encoding,), encoding, "as it is not UTF-8; check its names"))
             self.warn(
                 f"it is not UTF-8 and is read as {encoding}; check its names, then {self.setting('encoding', encoding)}"
             )
@@ -84,7 +99,7 @@ class OpenSource(Source):
                 cause, "export it as CSV, xlsx, Parquet or JSON; docs/formats.md lists the XML that is read"
             )
         if self.container == "json":
-            return records.json_grid(self, self.json)
+            return json_tables.json_grid(self, self.json)
         if self.container == "parquet":
             return records.parquet_grid(self)
         if self.container == "workbook":
