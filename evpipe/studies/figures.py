@@ -3,6 +3,13 @@
 import json
 import math
 from dataclasses import asdict, dataclass, field
+from typing import Literal
+
+Basis = Literal["result", "calibrated", "typed in"]
+LEGEND = {
+    "calibrated": "[calibrated]: largely fixed by what was fitted to the paper, so agreement with it proves little.",
+    "typed in": "[typed in]: an input taken from the paper, or a multiple of one, so agreement with it proves nothing.",
+}
 
 
 @dataclass(frozen=True)
@@ -11,6 +18,11 @@ class Figure:
     value: float | None
     published: float | None = None
     unit: str = ""
+    basis: Basis = "result"
+
+    @property
+    def unit_and_mark(self) -> str:
+        return self.unit if self.basis == "result" else f"{self.unit} [{self.basis}]".lstrip()
 
 
 @dataclass(frozen=True)
@@ -27,9 +39,10 @@ class Study:
     def as_text(self) -> str:
         width = max(len(figure.name) for figure in self.figures)
         rows = [("", "ours", "published", "")]
-        rows += [(f.name, _shown(f.value), _shown(f.published), f.unit) for f in self.figures]
+        rows += [(f.name, _shown(f.value), _shown(f.published), f.unit_and_mark) for f in self.figures]
         table = [f"{name:<{width}} {ours:>14} {theirs:>14}  {unit}".rstrip() for name, ours, theirs, unit in rows]
-        return "\n".join([self.title, "", *table, "", *self.notes]).rstrip()
+        legend = [text for basis, text in LEGEND.items() if any(figure.basis == basis for figure in self.figures)]
+        return "\n".join([self.title, "", *table, "", *legend, *self.notes]).rstrip()
 
 
 def _plain(value: float | None) -> float | None:

@@ -1,5 +1,7 @@
 """The case study's results beside the paper's."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -29,6 +31,11 @@ PUBLISHED = {
     "requests_met_pct": {1600: 85.4},
 }
 """The paper states the 0.17% for 800 and 3,200 cars, and that 1,600 cars do not differ much."""
+CALIBRATED = (
+    *("unscheduled_", "low_soc_pct", "requested_steps_pct", "downward_requests_pct", "service_revenue"),
+    *("cost_saving_pct", "sensitivity_"),
+)
+"""Beginnings of names. The saving is mostly the fitted imbalance, which is avoided, and the fitted revenue."""
 UNITS = {"pct": "%", "seconds": "s", "cost": "EUR/day", "revenue": "EUR/day", "mwh": "MWh/day"}
 
 
@@ -47,10 +54,14 @@ def summarise_study(size: Size, jobs: list[Job], results: list[JobResult]) -> St
         "scheduler was run, to its figures without a scheduler, so matching those is no result.",
         "h-ABC and the day-ahead purchase are reconstructions. The first five figures are the exact scheduler's, for "
         "1,600 cars; step_seconds is for 3,200. Others without a number in their name are for 1,600 cars.",
+        "The figures that end in _without_bursts have independent arrivals in place of the bursts that were fitted to "
+        "the paper's imbalance. They keep the fitted energy and requests.",
         f"Runs of {size.days} days: {size.runs} of 1,600 cars, and {size.runs_of_other_fleets} each of 800 and 3,200. "
         f"Schedulers are compared over {size.comparison_days} days and prices over {size.sensitivity_days}.",
     ]
     figures = [*fleets, *_comparison(part("comparison")), *_sensitivity(part("sensitivity"))]
+    figures = [replace(f, basis="calibrated") if f.name.startswith(CALIBRATED) else f for f in figures]
+    figures[len(HEADLINE) : len(HEADLINE)] = _without_bursts([result for _, result in part("no bursts")])
     return Study("A car-sharing aggregator on the ancillary service market", figures, notes)
 
 
@@ -82,6 +93,14 @@ def _fleet(cars: int, runs: list[JobResult]) -> list[Figure]:
         suffix = "" if cars == (TIMED_FLEET if name == "step_seconds" else MAIN_FLEET) else f"_{cars}"
         figures.append(Figure(name + suffix, value, PUBLISHED.get(name, {}).get(cars), UNITS[name.rpartition("_")[2]]))
     return figures
+
+
+def _without_bursts(runs: list[JobResult]) -> list[Figure]:
+    days, unscheduled_days = (pd.concat(frames) for frames in zip(*(run.settled[0, 0] for run in runs)))
+    return [
+        Figure("cost_saving_pct_without_bursts", cost_saving_pct(days, unscheduled_days), None, "%"),
+        Figure("unscheduled_imbalance_pct_without_bursts", key_figures(unscheduled_days)["imbalance_pct"], None, "%"),
+    ]
 
 
 def _comparison(done: Done) -> list[Figure]:

@@ -42,7 +42,7 @@ FULL = Size(runs=18, runs_of_other_fleets=18, days=30, comparison_days=92, sensi
 
 @dataclass(frozen=True)
 class Job:
-    part: Literal["fleet", "comparison", "sensitivity"]
+    part: Literal["fleet", "no bursts", "comparison", "sensitivity"]
     aggregator: Aggregator
     days: int
     seed: tuple[int, ...]
@@ -75,6 +75,8 @@ def plan_jobs(size: Size) -> list[Job]:
     for cars, aggregator in fleets.items():
         runs = size.runs if cars == MAIN_FLEET else size.runs_of_other_fleets
         jobs += [Job("fleet", aggregator, size.days, (cars, run)) for run in range(runs)]
+    steady = replace(main, usage=replace(main.usage, dispersion=1.0))
+    jobs += [Job("no bursts", steady, size.days, (MAIN_FLEET, run)) for run in range(size.runs)]
     return jobs
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from evpipe.features.balancing.methods import solve
 from evpipe.features.balancing.results import Figures, audit_solution
-from evpipe.studies.figures import Figure, Study
+from evpipe.studies.figures import Basis, Figure, Study
 from evpipe.studies.terni.case import terni_community
 
 VARIANTS: dict[str, dict[str, Any]] = {
@@ -37,6 +37,8 @@ PUBLISHED = {
     "non_dominated_pct": 5,
     "solve_seconds": None,
 }
+TYPED_IN = ("charged", "discharged", "co2_saved")
+"""The curves were written to hold the paper's energies, and the CO2 is the surplus times the paper's factor."""
 WORST = {
     "pearson_charge": np.min,
     "pearson_discharge": np.min,
@@ -78,7 +80,8 @@ def summarise_draws(draws: dict[str, list[Figures]]) -> Study:
         for name in filter(results[0].__contains__, PUBLISHED):
             values, unit = np.array([result[name][0] for result in results], float), results[0][name][1]
             published = None if "service" in VARIANTS[variant] else PUBLISHED[name]
-            figures.append(Figure(name + suffix, float(values.mean()), published, unit))
+            basis: Basis = "typed in" if name in TYPED_IN else "result"
+            figures.append(Figure(name + suffix, float(values.mean()), published, unit, basis))
             if name in WORST:
                 figures.append(Figure(f"{name}{suffix}_worst", float(WORST[name](values)), None, unit))
     seeds = len(draws["exact"])

@@ -135,7 +135,9 @@ def test_the_terni_workspace_is_the_case_of_the_study(tmp_path):
 
 def test_the_study_reaches_the_papers_figures(capsys):
     assert main(["study", "terni", "--seeds", "2", "--json", "--no-prefect"]) == 0
-    value = {figure["name"]: figure["value"] for figure in json.loads(capsys.readouterr().out)}
+    figures = json.loads(capsys.readouterr().out)
+    value, basis = ({figure["name"]: figure[key] for figure in figures} for key in ("value", "basis"))
+    assert (basis["charged"], basis["co2_saved_hho"], basis["pearson_charge"]) == ("typed in", "typed in", "result")
     assert min(value["pearson_charge"], value["pearson_discharge"], value["pearson_charge_hho"]) >= 0.99
     assert value["time_preferences_met_pct"] > 100 * 36 / 41
     assert (value["charged"], value["discharged"]) == pytest.approx((375, 515), rel=0.01)

@@ -1,5 +1,6 @@
 """The closed loop and its settlement."""
 
+import json
 from dataclasses import astuple, replace
 from datetime import date
 
@@ -90,7 +91,8 @@ def test_the_study_reaches_the_papers_figures_and_names_them():
     size = Size(runs=1, runs_of_other_fleets=1, days=1, comparison_days=1, sensitivity_days=1)
     jobs = [job for job in plan_jobs(size) if job.part != "sensitivity" or len(job.price_changes) > 1]
     jobs = [replace(job, days=30) if job.seed == (1600, 0) else job for job in jobs]
-    figures = summarise_study(size, jobs, [run_job(job) for job in jobs]).figures
+    study = summarise_study(size, jobs, [run_job(job) for job in jobs])
+    figures = study.figures
     value = {figure.name: figure.value for figure in figures}
     assert len(value) == len(figures)
     assert list(value)[:5] == [
@@ -101,5 +103,9 @@ def test_the_study_reaches_the_papers_figures_and_names_them():
         "step_seconds",
     ]
     assert value["imbalance_pct"] <= 1.3 and value["cost_saving_pct"] >= 14.3 and value["low_soc_pct"] <= 0.17
+    assert value["cost_saving_pct_without_bursts"] < value["cost_saving_pct"] - 2
+    basis = {row["name"]: row["basis"] for row in json.loads(study.as_json())}
+    assert [basis[name] for name in list(value)[:3]] == ["result", "calibrated", "calibrated"]
+    assert study.as_text().splitlines()[5].endswith("% [calibrated]")
     assert value["wilcoxon_p"] < 0.01
     assert value["cost_saving_pct_fee_minus25_rental_minus25"] < value["cost_saving_pct_fee_plus25_rental_plus25"]
