@@ -80,11 +80,11 @@ def shown(values, choice):
 
 
 def test_every_series_equals_its_view(fleet, sections):
-    starts = [start for (start,) in fleet.rows("SELECT DISTINCT start FROM site_power ORDER BY 1")]
+    starts = [start for (start,) in fleet.rows("SELECT DISTINCT epoch(start) FROM site_power ORDER BY 1")]
     assert len(starts) == STEPS
 
     def check(values, figure, view, where="true", empty=np.nan):
-        known = dict(fleet.rows(f"SELECT start, {figure} FROM {view} WHERE {where} GROUP BY start"))
+        known = dict(fleet.rows(f"SELECT epoch(start), {figure} FROM {view} WHERE {where} GROUP BY start"))
         expected = [known.get(start, empty) for start in starts]
         assert list(values) == approx(expected, nan_ok=True), (figure, view, where)
 
@@ -96,10 +96,10 @@ def test_every_series_equals_its_view(fleet, sections):
             for trace in chart.traces:
                 name, values = trace["name"], shown(trace["y"], choice)[:STEPS]
                 if name == "Battery charge":
-                    assert list(trace["x"][:-1]) == starts[1:]
+                    assert [time.timestamp() for time in trace["x"][:-1]] == starts[1:]
                     check(values, "100 * avg(soc)", "current_device_power", f"{where} AND kind = 'battery'")
                     continue
-                assert list(trace["x"][:-1]) == starts
+                assert [time.timestamp() for time in trace["x"][:-1]] == starts
                 if side := trace.get("stackgroup"):
                     figure = f"sum({'greatest' if side == 'taken_kw' else 'least'}(power_kw, 0))"
                     check(values, figure, "current_device_power", f"{where} AND kind = '{DEVICES[name]}'", 0)
@@ -118,9 +118,9 @@ def test_every_series_equals_its_view(fleet, sections):
     sockets = charts.pop("Sockets")
     for choice, site_id in enumerate(sockets.choices):
         bars = zip(*(shown(sockets.traces[0][key], choice) for key in ("base", "x", "y", "text")))
-        query = f"""SELECT start, epoch_ms("end") - epoch_ms(start), socket, vehicle_id FROM current_socket_use
+        query = f"""SELECT epoch(start), epoch_ms("end") - epoch_ms(start), socket, vehicle_id FROM current_socket_use
                     WHERE site_id = '{site_id}'"""
-        assert sorted(bars) == sorted(fleet.rows(query))
+        assert sorted((start.timestamp(), *rest) for start, *rest in bars) == sorted(fleet.rows(query))
     assert {trace["name"]: list(trace["y"]) for trace in charts.pop("Map").traces} == {
         "A vehicle at risk": [47.1],
         "Other sites": [47],
