@@ -16,7 +16,8 @@ POSITION = """
         SELECT run_id, start, coalesce(max(position_kw), sum(s.grid_kw)) AS kw
         FROM result_site_power s LEFT JOIN result_fleet_steps USING (run_id, day, start)
         WHERE day BETWEEN $start::TIMESTAMPTZ::DATE AND $end::TIMESTAMPTZ::DATE GROUP BY ALL
-    ) JOIN run_log USING (run_id) WHERE flow = 'day-ahead' QUALIFY started_at = max(started_at) OVER (PARTITION BY day)"""
+    ) JOIN run_log USING (run_id) WHERE flow = 'day-ahead'
+    QUALIFY started_at = max(started_at) OVER (PARTITION BY day)"""
 
 
 def find_peaks(day: Derivation) -> None:

@@ -56,7 +56,7 @@ def date_the_inputs(days: Derivation) -> dict[str, pa.Table]:
     }
     for kind in SITE_SERIES:
         # With less than a day to forecast from, a day's real values stand in.
-        is_early = f"{PLANNED_AT} < min(start) OVER (PARTITION BY site_id) + INTERVAL 1 DAY"
+        is_early = f"start >= $start AND {PLANNED_AT} < min(start) OVER (PARTITION BY site_id) + INTERVAL 1 DAY"
         is_typical = "typical" if kind == "pv" else "false"
         known_at[kind] = (
             f"CASE WHEN {is_typical} THEN '-infinity' WHEN {is_early} THEN {PLANNED_AT} ELSE {METERED_AT} END"
