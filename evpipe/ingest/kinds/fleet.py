@@ -52,7 +52,7 @@ VEHICLES = Kind(
         Column("soc_min", "fraction", "Charge that trips and discharging must leave.", default=0.1),
         Column("soc_max", "fraction", "Charge at which charging stops.", default=1.0),
         Column("soc_start", "fraction", "Starting charge without telemetry or a previous plan.", default=0.5),
-        Column("soc_end", "fraction", "Least charge at the end of the horizon; where it started if empty."),
+        Column("soc_end", "fraction", "Least charge at the end of the horizon; its usual charge if empty."),
         Column("kwh_per_km", "number", "Consumption; else the category's, else 0.2.", "kWh/km", at_least=0, at_most=10),
         Column(
             "min_charge_kw", "number", "It charges at this power or more, or not at all.", "kW", default=0.0, at_least=0
