@@ -56,7 +56,7 @@ def depot_of(problem: Problem, site: int, visits: Visits) -> Depot:
         )
     battery = Battery(**{f.name: float(getattr(stays, f.name)[row]) for row in batteries for f in fields(Battery)})
     charge_kw = np.clip(stays.charge_kw[rows], 1e-6, sites.station_limit_kw[site].min())
-    limit_kw = min(sites.import_limit_kw[site].min(), np.min(problem.fleet_range_kw()[1]))
+    limit_kw = float(min(sites.import_limit_kw[site].min(), np.min(problem.fleet_range_kw()[1])))
     return Depot(
         vehicle_id=stays.vehicle_id[rows],
         earliest_h=visits.earliest_h,
