@@ -38,6 +38,17 @@ class Habits:
     refill_hour: int
 
 
+@dataclass(frozen=True)
+class DaySoFar:
+    """For each stay, its vehicle's day before the horizon. With this, a replan keeps the reserve of the day's plan."""
+
+    midnight_kwh: Floats
+    """NaN if it has had its refill since."""
+    driven_kwh: Floats
+    """Since midnight, or since that refill."""
+    hours: float = 0
+
+
 def learn_habits(db: Database, known_until: datetime, service_level: float) -> Habits | None:
     """From day_bookings. None where the history is too short to go by."""
     trips = arrays(db, sql_text("forecast/short_notice.sql"), {"known_until": known_until})
@@ -82,7 +93,9 @@ def covered_km(vehicle_count: int, vehicle: Ints, hour: Ints, km: Floats, servic
     return levels_km[(missed > low).sum(axis=2)]
 
 
-def with_reserve(problem: Problem, zone: ZoneInfo, habits: Habits, long_trip_kwh: Floats, price: float) -> Problem:
+def with_reserve(
+    problem: Problem, zone: ZoneInfo, habits: Habits, long_trip_kwh: Floats, price: float, past: DaySoFar
+) -> Problem:
     """`long_trip_kwh` is what each stay's own trip may need, where its distance is a guess."""
     stays, horizon = problem.stays, problem.horizon
     vehicle = np.where(stays.is_storage, -1, pd.Index(habits.vehicle_id).get_indexer(stays.vehicle_id))
@@ -94,7 +107,7 @@ def with_reserve(problem: Problem, zone: ZoneInfo, habits: Habits, long_trip_kwh
     still_kwh = np.maximum.accumulate(from_refill[:, ::-1], axis=1)[:, ::-1][
         stay, (hour[step] - habits.refill_hour) % 24
     ]
-    held_kwh = np.minimum(still_kwh, _left_of_refill_kwh(problem, hour == habits.refill_hour, refilled_kwh))
+    held_kwh = np.minimum(still_kwh, _left_of_refill_kwh(problem, hour == habits.refill_hour, refilled_kwh, past))
     ready_h = np.where(np.roll(stays.follows, -1), READY_HOURS, LAST_TRIP_READY_HOURS)
     leaves_soon = (stays.end_step[stay] - step) * horizon.step_hours <= ready_h[stay]
     trip_kwh = np.max([held_kwh, least_kwh[stay, hour[step]], long_trip_kwh[stay] * leaves_soon], axis=0)
@@ -102,16 +115,16 @@ def with_reserve(problem: Problem, zone: ZoneInfo, habits: Habits, long_trip_kwh
         return problem
     reserve_kwh = np.where(trip_kwh > 0, np.minimum(stays.min_kwh[stay] + trip_kwh, stays.max_kwh[stay]), 0)
     # Even over the whole horizon, a reserve must not outbid a booked trip.
-    price = min(price, 0.9 * problem.terms.shortfall_per_kwh / (horizon.steps * horizon.step_hours))
+    price = min(price, 0.9 * problem.terms.shortfall_per_kwh / (past.hours + horizon.steps * horizon.step_hours))
     return replace(problem, terms=replace(problem.terms, reserve_kwh=reserve_kwh, reserve_per_kwh_hour=price))
 
 
-def _left_of_refill_kwh(problem: Problem, is_refill: Bools, refilled_kwh: Floats) -> Floats:
-    """For each slot: the usable energy of the last refill, or of the start, less the trips since."""
+def _left_of_refill_kwh(problem: Problem, is_refill: Bools, refilled_kwh: Floats, past: DaySoFar) -> Floats:
+    """For each slot: the usable energy of the last refill, or of midnight, less the trips since."""
     stays = problem.stays
     refills = np.append(0, np.cumsum(is_refill))
     before = refills[stays.first_step]
-    came_kwh = stays.arrival_kwh - stays.min_kwh
+    came_kwh = np.where(np.isnan(past.midnight_kwh), refilled_kwh, past.midnight_kwh - stays.min_kwh) - past.driven_kwh
     for position in range(1, stays.position.max(initial=0) + 1):
         rows = np.flatnonzero(stays.position == position)
         was_refilled = refills[stays.end_step[rows - 1]] > before[rows - 1]

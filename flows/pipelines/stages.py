@@ -32,7 +32,6 @@ from evpipe.features.buses import loading as buses
 from evpipe.features.buses import publishing as bus_outputs
 from evpipe.features.buses import report as buses_report
 from evpipe.features.buses.siting import report as siting_report
-from evpipe.features.closed_loop import loading as replanning
 from evpipe.features.closed_loop import publishing as replan_outputs
 from evpipe.features.closed_loop import report as replans_report
 from evpipe.features.closed_loop.backtest import report as backtest_report
@@ -89,7 +88,7 @@ SHARED_MODEL: Step = partial(sharing.plan_around_appointments, model=MODEL)
 """The same, beside the appointments of `balance`."""
 DAY_AHEAD_TERMS: list[Step] = [reserve.run]
 RENEWAL_TERMS: list[Step] = [reserve.run, hold_position]
-REPLAN_TERMS: list[Step] = [replanning.keep_planned_reserve, hold_position]
+REPLAN_TERMS: list[Step] = RENEWAL_TERMS
 
 DAY_AHEAD_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHARED_MODEL, *DAY_AHEAD_TERMS]
 RENEWAL_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHARED_MODEL, *RENEWAL_TERMS]

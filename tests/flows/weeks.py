@@ -102,6 +102,8 @@ def random_week(seed, has_reserve=False):
             back = math.ceil(start) + draw.choice([1, 3, 8, 14, 30]) + draw.choice(halves)
             trip = Trip(name, start, back, round(draw.uniform(0.1, 0.7) * car["battery_kwh"], 1), min(start, 0) - 100)
             notice = math.floor(start) - draw.choice([1, 3, 9])
+            if notice <= 0:  # Nothing replans before the week, so the first plan must know of it.
+                notice -= 6
             if draw.random() < (0.6 if start < 0 else 0.2):
                 trip = replace(trip, booked=notice)
             elif draw.random() < 0.12:
@@ -182,7 +184,7 @@ def live(week, power_kw, hours):
         for name, car in week.cars.items():
             away = [trip for trip in trips if trip.car == name and trip.start < hour + 1 and trip.end > hour]
             for trip in away:
-                if trip.start >= hour:
+                if trip.start >= hour or hour == 0:
                     held[name] = max(held[name] - trip.kwh, SOC_MIN * car["battery_kwh"])
             if not away:
                 held[name] *= (1 - car["self_discharge_per_day"]) ** (1 / 24)

@@ -5,14 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-import numpy as np
-import pandas as pd
-
 from evpipe.derive.derivation import Derivation, Step
-from evpipe.derive.steps import reserve
 from evpipe.errors import InputError
-from evpipe.problem import Floats, Horizon
-from evpipe.store.connection import Database, arrays, first_row
+from evpipe.problem import Horizon
+from evpipe.store.connection import Database, first_row
 from evpipe.workspace import Workspace
 
 
@@ -39,19 +35,3 @@ def derive_rest_of_day(db: Database, workspace: Workspace, at: datetime, steps: 
         remedy = f"set step_minutes = {step_minutes}, or run `evpipe run --day {day}` again"
         raise InputError(f"the plan of {day} has steps of {step_minutes} minutes", file="evpipe.toml", remedy=remedy)
     return Derivation(db, workspace, day, horizon, now=at, known_until=at).run(steps)
-
-
-def keep_planned_reserve(day: Derivation) -> None:
-    reserve.run(day, _day_ahead_reserve_kwh)
-
-
-def _day_ahead_reserve_kwh(day: Derivation) -> Floats:
-    """For each slot, or NaN. Without this cap, charge that the plan bought to sell later would count as reserve."""
-    stays, horizon = day.problem.stays, day.horizon
-    query = """SELECT vehicle_id, round((epoch(start) - $1) / $2)::BIGINT AS step, reserve_soc FROM reserves
-               WHERE day = $3 AND epoch(start) >= $1"""
-    rows = arrays(day.db, query, [horizon.start.timestamp(), horizon.step_minutes * 60, day.day])
-    names, vehicle = np.unique(stays.vehicle_id, return_inverse=True)
-    soc = np.full((len(names) + 1, horizon.steps), np.nan)
-    soc[pd.Index(names).get_indexer(rows["vehicle_id"]), rows["step"]] = rows["reserve_soc"]
-    return soc[vehicle[stays.slot_stay], stays.slot_step] * stays.battery_kwh[stays.slot_stay]
