@@ -22,6 +22,7 @@ EARLY_SHARE = 0.02
 """The share of trips that may leave before the nightly charge (the *refill*) is done."""
 RISK_AFTER_A_TRIP = 10
 """At a service level of 99%, a vehicle back from a trip charges at once for 90% of trips, and the rest at night."""
+ROUND_OFF_KWH = 1e-6
 READY_HOURS = 2.0
 """How long before a trip of unknown length the vehicle holds enough for a long one."""
 LAST_TRIP_READY_HOURS = 6.0
@@ -111,6 +112,7 @@ def with_reserve(
     ready_h = np.where(np.roll(stays.follows, -1), READY_HOURS, LAST_TRIP_READY_HOURS)
     leaves_soon = (stays.end_step[stay] - step) * horizon.step_hours <= ready_h[stay]
     trip_kwh = np.max([held_kwh, least_kwh[stay, hour[step]], long_trip_kwh[stay] * leaves_soon], axis=0)
+    trip_kwh[trip_kwh < ROUND_OFF_KWH] = 0
     if not trip_kwh.any():
         return problem
     reserve_kwh = np.where(trip_kwh > 0, np.minimum(stays.min_kwh[stay] + trip_kwh, stays.max_kwh[stay]), 0)

@@ -6,13 +6,15 @@ WHERE start >= $month AND start < $start AND start + step > since AND start < un
 -- The highest import of each site, as carried out or as listed in `peaks`.
 CREATE OR REPLACE TEMP TABLE day_site_peaks AS
 WITH planned AS (
-    SELECT site_id, max(grid_kw) AS planned_kw, max(baseline_grid_kw) AS baseline_kw FROM day_month_power GROUP BY site_id
+    SELECT site_id, max(grid_kw) AS planned_kw, max(baseline_grid_kw) AS baseline_kw,
+           max(grid_kw) FILTER (start < $day_start) AS before_kw
+    FROM day_month_power GROUP BY site_id
 ), metered AS (
     SELECT coalesce(p.site_id, o.site_id) AS site_id, max(power_kw) FILTER (time < $next_month) AS metered_kw,
            max(power_kw) FILTER (time >= $next_month) AS next_month_kw
     FROM peaks p, day_only_site o WHERE time >= $month AND time < $next_month::TIMESTAMPTZ + INTERVAL 1 MONTH GROUP BY 1
 )
-SELECT site, tariff, greatest(0, planned_kw, metered_kw) AS reached_kw,
+SELECT site, tariff, greatest(0, planned_kw, metered_kw) AS reached_kw, greatest(0, before_kw, metered_kw) AS midnight_kw,
        greatest(0, baseline_kw, metered_kw) AS baseline_reached_kw, greatest(0, next_month_kw) AS next_month_kw
 FROM day_sites LEFT JOIN planned USING (site_id) LEFT JOIN metered USING (site_id);
 

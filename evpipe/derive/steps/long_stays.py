@@ -1,8 +1,8 @@
 """Decides how much a stay that outlasts the horizon must hold by the horizon's end.
 
 A session spreads its energy over the cheapest of its hours, as far as their prices are known. A vehicle that stands for
-days leaves its refill to hours that are known to be cheaper. The answer rests on the charge at midnight, so that a
-replan with no news finds the same.
+days leaves its refill to hours that are known to be cheaper. The answer rests on the charge and the peak at midnight,
+and on the whole day's load, so that a replan with no news finds the same.
 """
 
 from dataclasses import replace
@@ -59,12 +59,12 @@ def _by_price(day: Derivation, rows: Ints, long: dict[str, Any], need_kwh: Float
     end = (day.horizon.end - day.day_start) // timedelta(hours=hours)
     steps = int(np.ceil(min(long["to_h"].max() / hours, end + DAYS_AHEAD * 24 / hours)))
     ahead = Derivation(day.db, day.workspace, day.day, Horizon(day.day_start, day.horizon.step_minutes, steps, steps))
-    series.run(ahead, only=("buy", "sell", "co2"))
+    series.run(ahead, only=("buy", "sell", "co2", "load"))
     tariffs.run(ahead)
     names, tariff = np.unique(long["tariff"], return_inverse=True)
     prices = np.array([ahead.series["buy"].get(tariffs.series_of(ahead, n), np.full(steps, np.nan)) for n in names])
     first_step, end_step = ahead.horizon.whole_steps(long["from_h"], long["to_h"])
-    step_kwh = _fair_kw(day, rows) * day.problem.stays.charge_efficiency[rows] * hours
+    step_kwh = _fair_kw(day, rows, ahead) * day.problem.stays.charge_efficiency[rows] * hours
     later_kwh, step = even_kwh.copy(), np.arange(steps)
     for part in np.array_split(np.arange(len(rows)), -(-len(rows) // STAYS_AT_ONCE)):
         is_there = (step >= first_step[part, None]) & (step < end_step[part, None])
@@ -102,7 +102,7 @@ def _steps_after(price: Floats, end: int, wanted_steps: Floats) -> Floats:
     return np.where(matters, is_cheaper[:, end:].sum(axis=1) + tied_share * is_tied[:, end:].sum(axis=1), np.nan)
 
 
-def _fair_kw(day: Derivation, rows: Ints) -> Floats:
+def _fair_kw(day: Derivation, rows: Ints, ahead: Derivation) -> Floats:
     """The power that each stay can count on later, even if every vehicle that is known to be there wants its share."""
     stays, sites, terms = day.problem.stays, day.problem.sites, day.problem.terms
     query = """SELECT greatest(count(home), 1) AS vehicles FROM day_sites LEFT JOIN (
@@ -113,10 +113,17 @@ def _fair_kw(day: Derivation, rows: Ints) -> Floats:
                ) ON home = site_id GROUP BY site ORDER BY site"""
     vehicles = arrays(day.db, query, [day.horizon.end])["vehicles"]
     import_kw, load_kw = sites.import_limit_kw.min(axis=1), sites.load_kw.max(axis=1)
-    for peak in terms.peaks:
-        # Waiting must not buy a new peak.
-        if peak.site is not None and np.isfinite(peak.offset_kw[-1]):
-            import_kw[peak.site] = min(import_kw[peak.site], peak.level_kw)
+    past_steps = (day.horizon.start - day.day_start) // timedelta(minutes=day.horizon.step_minutes)
+    for site, site_id in enumerate(sites.site_id):
+        if site_id in ahead.series["load"]:
+            load_kw[site] = np.fmax.reduce(ahead.series["load"][site_id][:past_steps], initial=load_kw[site])
+    if terms.peaks:
+        midnight_kw = arrays(day.db, "SELECT midnight_kw FROM day_site_peaks ORDER BY site")["midnight_kw"]
+        for peak in terms.peaks:
+            # Waiting must not buy a new peak.
+            if peak.site is not None and np.isfinite(peak.offset_kw[-1]):
+                level_kw = midnight_kw[peak.site] if np.isfinite(peak.offset_kw[0]) else peak.level_kw
+                import_kw[peak.site] = min(import_kw[peak.site], level_kw)
     room_kw = np.minimum(import_kw - load_kw, sites.station_limit_kw.min(axis=1)) / vehicles
     if terms.fleet_limit_kw is not None:
         room_kw = np.minimum(room_kw, (terms.fleet_limit_kw[1].min() - load_kw.sum()) / vehicles.sum())
