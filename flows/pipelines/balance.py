@@ -11,7 +11,6 @@ from evpipe.features.balancing.publishing import BalanceSummary, store_balance
 from evpipe.features.balancing.results import audit_solution
 from evpipe.settings.sections.balance import Balance
 from evpipe.store.connection import scalar
-from evpipe.store.runs import Run
 from evpipe.workspace import Workspace
 
 from ..runner import Runner
@@ -39,14 +38,14 @@ def balance_day(
         )
     fetched = fetch_inputs(runner, opened, [day], wait=False)
     with ingested_run(runner, opened, "balance", day) as (run, input_notices):
-        had_appointments = _has_appointments(run)
         with fetched.needed():
             community, notices = runner.call("derive", load_community, run.db, opened, day, rules, BALANCE_STEPS)
         solution = runner.call("assign", solve, community, trade_off)
         balanced = runner.call("audit", audit_solution, community, solution)
         printout = runner.call("publish", store_balance, run, balanced, fetched.notices + notices + input_notices)
         write_report(runner, run)
-        changes_plan = had_appointments or _has_appointments(run)
+        # Those of earlier runs count too, as their cars go back into the plan.
+        changes_plan = scalar(run.db, "SELECT count(*) FROM result_appointments WHERE day = ?", [day])
     if not (changes_plan and has_plan(opened, day)):
         return printout
     now = datetime.now(UTC)
@@ -55,10 +54,6 @@ def balance_day(
     else:
         renewed = plan_day(runner, opened, day, None, fetched, renewed_at=now, keeps_powers=True).text
     return BalanceSummary("\n".join([printout.text, "The day's plan is renewed for the other cars.", renewed]))
-
-
-def _has_appointments(run: Run) -> bool:
-    return bool(scalar(run.db, "SELECT count(*) FROM appointments WHERE day = ?", [run.day]))
 
 
 def _overridden(rules: Balance, **changes: str | None) -> Balance:

@@ -9,7 +9,7 @@ WITH legs AS (
 ), gaps AS (
     -- Trips that still overlap follow each other with no time to charge between them.
     SELECT vehicle_id, trip_id, trip_kwh, start,
-           greatest(max("end") OVER earlier, $start) AS arrival,
+           max("end") OVER earlier AS parked_at, greatest(parked_at, $start) AS arrival,
            greatest(start, arrival) AS leaves,
            last_value(to_site_id IGNORE NULLS) OVER earlier AS moved_to,
            row_number() OVER (PARTITION BY vehicle_id ORDER BY start, "end", trip_id) AS place
@@ -63,7 +63,7 @@ SELECT vehicle_id, if(is_trip, trip_id, '') AS stay_id, if(is_trip, 'trip', 'end
        greatest(coalesce(soc_end * battery_kwh, usual_kwh), soc_min * battery_kwh + ahead_kwh) AS top_up_kwh,
        if(is_trip, firm_kwh, if(within.arrival < $end, coalesce(soc_end, 0) * battery_kwh, 0)) AS baseline_required_kwh,
        -- For a stay that outlasts the horizon: the trip that ends it, and what the day's trips leave of the charge.
-       if(NOT is_trip AND within.arrival < $end AND trip_id NOT NULL, leaves, NULL) AS later_departure,
+       if(NOT is_trip AND within.arrival < $end AND trip_id NOT NULL, leaves, NULL) AS later_departure, parked_at,
        greatest(soc_min * battery_kwh, midnight_kwh - coalesce(driven_kwh, 0)) AS uncharged_kwh,
        if(is_trip, within.trip_kwh, 0) AS trip_kwh,
        battery_kwh, soc_min * battery_kwh AS min_kwh, soc_max * battery_kwh AS max_kwh,
@@ -79,7 +79,7 @@ SELECT vehicle_id, session_id AS stay_id, if(departure <= $end, 'session', 'end 
        coalesce(baseline_kwh, came_kwh) AS baseline_arrival_kwh, coalesce(midnight_kwh, came_kwh) AS uncharged_kwh,
        if(departure <= $end, target_kwh, least(target_kwh, max_kwh)) AS required_kwh, 0 AS top_up_kwh,
        required_kwh AS baseline_required_kwh,
-       if(departure > $end, departure, NULL) AS later_departure,
+       if(departure > $end, departure, NULL) AS later_departure, arrival AS parked_at,
        0 AS trip_kwh, battery_kwh, min_kwh, max_kwh, charge_kw, discharge_kw, charge_efficiency, discharge_efficiency,
        min_charge_kw, taper_soc, wear_per_kwh, self_discharge_per_day, file, line
 FROM day_sessions LEFT JOIN day_starts ON kind = 'session' AND name = vehicle_id AND arrival <= $start;

@@ -29,7 +29,7 @@ SAME_PRICE = 1e-9
 def run(day: Derivation, *, by_price: bool = True) -> None:
     # A parked vehicle's refill is due by the midnight before its trip, so that daily trips never put it off.
     query = f"""SELECT tariff, uncharged_kwh, firm_kwh, stay_id <> '' AS is_session,
-                       greatest(epoch(arrival) - $1, 0) / 3600 AS from_h,
+                       greatest(epoch(parked_at) - $1, 0) / 3600 AS from_h,
                        (epoch(if(is_session, later_departure, later_departure::DATE)) - $1) / 3600 AS to_h
                 {STAYS_IN_ORDER}"""
     known = arrays(day.db, query, [day.day_start.timestamp()])

@@ -14,8 +14,10 @@ BOTH = [("private", "home", 12, "charge", 10), ("private", "home", 18, "discharg
 
 
 @pytest.fixture
-def hub(fleet):
+def hub(fleet, monkeypatch):
     """One socket, sun at noon and load at 18:00. Both cars hold 25 kWh, and only `private` has a driver."""
+    for flow in ("balance", "day_ahead", "replan"):
+        monkeypatch.setattr(f"evpipe_flows.pipelines.{flow}.write_report", lambda *_: None)
     fleet.settings("[balance]\nallowance_minutes = 0\nhistory_days = 0")
     fleet.write("sites", "site_id,sockets,import_limit_kw\nhome,1,10")
     fleet.cars({"discharge_kw": 10}, {"vehicle_id": "private", "discharge_kw": 10})
@@ -62,6 +64,17 @@ def test_the_plans_cars_take_sockets_and_count_as_load(hub, method):
     assert appointments(hub) == [("private", "home", 14, "charge", 3)]
     assert hub.value("SELECT forecast_kwh FROM balance_hours WHERE hour(start) = 12") == pytest.approx(10 - 4)
     assert hub.rows("SELECT * FROM shortfalls WHERE purpose = 'trip'") == []
+
+
+def test_the_other_cars_keep_their_powers_and_a_car_that_is_no_longer_called_returns_to_the_plan(hub):
+    hub.cars({}, {"vehicle_id": "private"})
+    hub.trips(("09:00", f"{NEXT_DAY} 02:00", 175))
+    hub.run()
+    planned = hub.power()
+    balance(hub)
+    assert (hub.power(), planned_cars(hub)) == (planned, {"car"})
+    balance(hub, service="congestion")
+    assert (appointments(hub), planned_cars(hub)) == ([], {"car", "private"})
 
 
 def test_a_later_run_takes_back_a_car_with_no_driver(hub):
