@@ -21,6 +21,8 @@ class FileRows:
     unused: pd.Series
     """Likewise, for rows with nothing wrong that do not count."""
     notes: list[Notice]
+    rejected_spans: pd.DataFrame
+    """The vehicle_id, start and end of rejected rows as far as they can be read, indexed by line."""
     suggestion: str = ""
     """Settings that would settle the doubts about the result, if they were asked for and there are any."""
 

@@ -12,6 +12,7 @@ from evpipe.ingest.archives import unpack
 from evpipe.ingest.converting import convert
 from evpipe.ingest.doubts import doubt_result
 from evpipe.ingest.file_rows import FileRows
+from evpipe.ingest.kinds import Kind
 from evpipe.ingest.netting import netted
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.plausibility import warn_of_oddities
@@ -21,7 +22,7 @@ from evpipe.ingest.suggesting.toml_block import suggestion
 from evpipe.ingest.values.text import clean_text
 from evpipe.notices import Notice
 
-READER_VERSION = 4
+READER_VERSION = 5
 """Raise this when unchanged files would now be read differently."""
 FEWEST_ROWS_TO_REFUSE = 3
 
@@ -84,9 +85,17 @@ def _read_plain(source: OpenSource) -> FileRows:
     rows = _scaled(source, rows)
     warn_of_oddities(source, rows)
     name = reader.__name__.rpartition(".")[2] if reader.KIND else source.grid.format
-    read = FileRows(source.kind, name, rows, rejected, _reasons(source.unused).sort_index(), source.notes)
+    spans = _spans(source.kind, converted.rows[is_faulty])
+    read = FileRows(source.kind, name, rows, rejected, _reasons(source.unused).sort_index(), source.notes, spans)
     doubt_result(source, rows, read.is_superseded, headers)
     return read
+
+
+def _spans(kind: Kind, rows: pd.DataFrame) -> pd.DataFrame:
+    """A kind's first two time columns are when a row begins and ends."""
+    times = [column.name for column in kind.columns if column.type == "time"][:2]
+    names = {"vehicle_id": "vehicle_id"} | dict(zip(("start", "end"), times * 2))
+    return pd.DataFrame({ours: rows[name] for ours, name in names.items() if name in rows}, rows.index)
 
 
 def _reader(source: OpenSource) -> ModuleType:
@@ -130,10 +139,10 @@ def _joined(source: Source, parts: dict[str, FileRows]) -> FileRows:
     """The files of an archive as one, with their lines counted on from file to file."""
     shifted, notes, offset = [], [], 0
     for name, part in parts.items():
-        frames = {key: getattr(part, key) for key in ("all_rows", "rejected", "unused")}
+        frames = {key: getattr(part, key) for key in ("all_rows", "rejected", "unused", "rejected_spans")}
         shifted.append(replace(part, **{key: rows.set_axis(rows.index + offset) for key, rows in frames.items()}))
         notes += [Notice("info", "input", f"its line 1 is line {offset + 1} of the archive", name), *part.notes]
         offset += max(int(np.max(rows.index.to_numpy(), initial=0)) for rows in frames.values())
-    rows, rejected, unused = (pd.concat([getattr(part, key) for part in shifted]) for key in frames)
+    rows, rejected, unused, spans = (pd.concat([getattr(part, key) for part in shifted]) for key in frames)
     formats, advice = sorted({part.format for part in shifted}), max(part.suggestion for part in shifted)
-    return FileRows(source.kind, ", ".join(formats), rows, rejected, unused, notes, advice)
+    return FileRows(source.kind, ", ".join(formats), rows, rejected, unused, notes, spans, advice)
