@@ -9,12 +9,15 @@ from evpipe.publish.printout import Printout
 from evpipe.publish.profiles import write_profiles
 from evpipe.publish.summary import risk_lines, warning_lines
 from evpipe.publish.writing import instants
-from evpipe.store.connection import first_row, literal, scalar
+from evpipe.store.connection import literal, scalar
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run
 from evpipe.text import counted
 
 STEP_TABLES = ("result_schedule", "result_site_power", "result_device_power", "result_socket_use", "result_fleet_steps")
+# Plans of earlier versions have the bills alone.
+COST_FROM = """SELECT coalesce((SELECT sum(cost) FROM result_fleet_steps WHERE run_id = $1 AND start >= $2),
+                               (SELECT sum(cost) FROM result_site_power WHERE run_id = $1 AND start >= $2))"""
 
 
 def take_over(run: Run, plan: Plan) -> None:
@@ -47,11 +50,11 @@ def summarise_replan(run: Run, day: Derivation, plan: Plan) -> Printout:
     steps, start = slice(horizon.day_steps), horizon.start.astimezone(run.workspace.zone)
     moved_kw = (plan.chosen.replay.grid_kw.sum(axis=0) - plan.position.committed_kw)[steps]
     asked_kw = plan.position.requested_kw[steps]
-    query = """SELECT d.cost, k.value, saving FROM daily d JOIN kpis k USING (day) WHERE day = ? AND name = 'cost'"""
-    cost, planned_cost, saving = first_row(run.db, query, [run.day]) or (0, 0, None)
-    blocks = {"Cost": [f"{cost:,.2f} {currency} for the day, against {planned_cost:,.2f} in the day-ahead plan"]}
-    if saving is not None:
-        blocks["Saving"] = [f"{saving:,.2f} {currency} for the day"]
+    runs = run.run_id, scalar(run.db, "SELECT run_id FROM latest_plans WHERE day = ?", [run.day])
+    new, old = (scalar(run.db, COST_FROM, [run_id, horizon.start]) for run_id in runs)
+    blocks = {"Cost": [f"{new:,.2f} {currency} for the rest of the day, against {old:,.2f} in the day-ahead plan"]}
+    if (saving := scalar(run.db, "SELECT saving FROM daily WHERE day = ?", [run.day])) is not None:
+        blocks["Saving"] = [f"{saving:,.2f} {currency} for the whole day"]
     if plan.position.cost:
         imbalance_kwh = np.abs(moved_kw - asked_kw).sum() * horizon.step_hours
         fee = imbalance_kwh * imbalance_per_kwh(day)
