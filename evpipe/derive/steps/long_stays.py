@@ -114,9 +114,9 @@ def _fair_kw(day: Derivation, rows: Ints, ahead: Derivation) -> Floats:
     vehicles = arrays(day.db, query, [day.horizon.end])["vehicles"]
     import_kw, load_kw = sites.import_limit_kw.min(axis=1), sites.load_kw.max(axis=1)
     past_steps = (day.horizon.start - day.day_start) // timedelta(minutes=day.horizon.step_minutes)
-    for site, site_id in enumerate(sites.site_id):
+    for row, site_id in enumerate(sites.site_id):
         if site_id in ahead.series["load"]:
-            load_kw[site] = np.fmax.reduce(ahead.series["load"][site_id][:past_steps], initial=load_kw[site])
+            load_kw[row] = np.fmax.reduce(ahead.series["load"][site_id][:past_steps], initial=load_kw[row])
     if terms.peaks:
         midnight_kw = arrays(day.db, "SELECT midnight_kw FROM day_site_peaks ORDER BY site")["midnight_kw"]
         for peak in terms.peaks:
