@@ -1,6 +1,6 @@
-"""From a GTFS feed to energy, and from its blocks to a depot's plan.
+"""From a GTFS feed to blocks, and from its blocks to a depot's plan.
 
-python -m benchmarks.buses FEED.zip [--day 2018-03-07] [--timezone America/New_York] [--keep DIR]
+python -m benchmarks.buses FEED.zip [--day 2018-03-07] [--timezone America/New_York] [--blocks-only] [--keep DIR]
 
 The defaults suit HART's feed of 2018. The prices and the depots are synthetic.
 """
@@ -42,13 +42,15 @@ def make_workspace(root: Path, arguments: argparse.Namespace, tables: str = "") 
     return root
 
 
-def energy(root: Path, arguments: argparse.Namespace) -> int:
-    seconds = evpipe("blocks", "-w", make_workspace(root, arguments), "--day", arguments.day)
-    query = """SELECT sum(trips), count(*), sum(distance_km - empty_km), sum(energy_kwh) / sum(distance_km),
-                      count_if(missing_kwh > 0) FROM bus_blocks"""
-    trips, blocks, service_km, kwh_per_km, short = api.query(root, query).iloc[0]
-    print(f"feed to energy: {seconds:.1f} s; {trips:,.0f} trips, {blocks:,.0f} blocks, {service_km:,.0f} km in service")
-    print(f"  {kwh_per_km:.2f} kWh/km; {short:.0f} blocks too long for one battery")
+def energy(root: Path, arguments: argparse.Namespace, tables: str = "") -> int:
+    seconds = evpipe("blocks", "-w", make_workspace(root, arguments, tables), "--day", arguments.day)
+    query = """SELECT sum(trips), count(*), sum(distance_km - empty_km), sum(empty_km), count_if(missing_kwh > 0),
+                      any_value(buses), any_value(fewest_buses) FROM bus_blocks JOIN bus_days USING (day)"""
+    trips, blocks, service_km, empty_km, short, buses, fewest = api.query(root, query).iloc[0]
+    print(
+        f"{root.name}: {seconds:.1f} s; {trips:,.0f} trips, {service_km:,.0f} km in service, {empty_km:,.0f} km empty"
+    )
+    print(f"  {blocks:,.0f} blocks, {short:.0f} too long; {buses:,.0f} buses, {fewest:,.0f} with no limit on range")
     return int(blocks)
 
 
@@ -64,7 +66,7 @@ def depot(root: Path, arguments: argparse.Namespace, model: str, sockets: int, l
     peaks = sum(height * np.exp(-(((starts.hour - hour) / 2.5) ** 2)) for hour, height in ((8, 0.08), (19, 0.14)))
     prices = 0.09 + peaks + np.random.default_rng(0).normal(0, 0.005, len(starts))
     pd.DataFrame({"start": starts, "buy_per_kwh": prices}).to_csv(inputs / "prices.csv", index=False)
-    # With no plan before it, a day starts with charged buses, which makes it easier than those that follow.
+    # A first day also works out how the day before it would have ended.
     evpipe("run", "-w", root, "--day", day_before)
     seconds = evpipe("run", "-w", root, "--day", arguments.day)
     query = """SELECT method, solve_seconds, gap, objective,
@@ -81,11 +83,15 @@ def main() -> None:
     parser.add_argument("feed", type=Path)
     parser.add_argument("--day", default="2018-03-07")
     parser.add_argument("--timezone", default="America/New_York")
+    parser.add_argument("--blocks-only", action="store_true", help="plan no depot")
     parser.add_argument("--keep", type=Path, help="a new folder in which to leave the workspaces")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         root = arguments.keep or Path(temporary)
         blocks = energy(root / "energy", arguments)
+        energy(root / "rechained", arguments, "[buses]\nrechain = true\n")
+        if arguments.blocks_only:
+            return
         depot(root / "depot", arguments, "12m", blocks // 3, 45 * blocks, full=False)
         depot(root / "no-shortfall", arguments, "unlimited", blocks // 5, 30 * blocks, full=True)
 

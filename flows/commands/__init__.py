@@ -18,6 +18,7 @@ COMMANDS = (
     flows.backtest,
     flows.aggregate,
     flows.blocks,
+    flows.electrify,
     flows.periodic,
     flows.siting,
     flows.balance,

@@ -53,9 +53,17 @@ aggregate = flow_command(
 blocks = flow_command(
     "blocks",
     "bus_blocks",
-    "work out the energy of a day's bus trips and blocks from a GTFS feed",
+    "build a day's bus blocks from a GTFS feed, with their energy and the fleet that they take",
     day_option("--day", "the service day (default: tomorrow)"),
     option("--bus", metavar="MODEL", help="overrides [buses] model"),
+)
+electrify = flow_command(
+    "electrify",
+    "electrify",
+    "compare bus models in cold and mild weather: buses, sockets, power and cost for a GTFS feed",
+    day_option("--day", "the service day (default: the busiest of the feed's first seven)"),
+    option("--bus", nargs="+", metavar="MODEL", help="those to compare (default: [buses] models, or the usual ones)"),
+    option("--temperature", type=float, nargs="+", metavar="C", help="in °C (default: -10 and [buses] temperature_c)"),
 )
 periodic = flow_command(
     "periodic",

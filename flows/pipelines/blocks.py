@@ -14,9 +14,9 @@ from ._shared import ingested_run, write_report
 def bus_blocks(runner: Runner, workspace: str, day: date | None = None, bus: str | None = None) -> BlocksSummary:
     opened = Workspace.open(workspace)
     day = day or opened.tomorrow()
-    options = opened.settings.get(Buses).model_copy(update={"model": bus} if bus else {})
+    options = opened.settings.get(Buses)
     with ingested_run(runner, opened, "blocks", day) as (run, input_notices):
-        notices = runner.call("blocks", derive_blocks, run, options) + input_notices
+        notices = runner.call("blocks", derive_blocks, run, options, bus) + input_notices
         store_notices(run, notices)
         runner.call("publish", publish_day, run)
         write_report(runner, run)

@@ -47,7 +47,7 @@ DEMAND: list[Step] = [find_earlier_runs, vehicles.run, trips.run, sessions.run, 
 """Who is plugged in when, with what charge, and what they need."""
 SERIES: list[Step] = [series.run, tariffs.run, forecasts.run, lookahead.run]
 """Prices, load, PV and wind for each step."""
-MODEL: list[Step] = [problem.run, devices.run, due_times.run, ocpp.run, objectives.run, peaks.run]
+MODEL: list[Step] = [problem.run, devices.run, buses.add_margins, due_times.run, ocpp.run, objectives.run, peaks.run]
 """The problem, and then its further devices and terms."""
 
 DAY_AHEAD_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, *MODEL, reserve.run]
@@ -67,7 +67,14 @@ BALANCE_STEPS: list[Step] = [
     problem.run,
 ]
 
-REPLAN_OUTPUTS: list[Output] = [tables.write, device_tables.write, states.write, kpis.write, notices.write]
+REPLAN_OUTPUTS: list[Output] = [
+    tables.write,
+    device_tables.write,
+    states.write,
+    kpis.write,
+    notices.write,
+    bus_outputs.write_roster,
+]
 DAY_AHEAD_OUTPUTS: list[Output] = [
     *REPLAN_OUTPUTS,
     objective_parts.write,

@@ -24,7 +24,7 @@ COMMENT ON COLUMN bus_trips.energy_kwh IS
     'Energy from the battery, net of regeneration, with auxiliaries, heating and cooling.';
 COMMENT ON COLUMN bus_trips.climate_kwh IS 'The part of that energy that heats or cools.';
 COMMENT ON COLUMN bus_trips.soc IS
-    'Charge at its end, if the bus starts full and charges flat out at the depot. Below 0 where the battery is too small.';
+    'Charge at its end, if the bus starts full and charges wherever it can. Below 0 where the battery is too small.';
 COMMENT ON COLUMN bus_trips.climb_m IS 'Metres uphill; empty where the road is taken as flat.';
 COMMENT ON COLUMN bus_trips.direction_id IS 'The feed''s direction, 0 or 1.';
 COMMENT ON COLUMN bus_trips.first_stop_id IS 'Its first stop.';
@@ -37,7 +37,8 @@ COMMENT ON COLUMN bus_trips.last_lat IS 'Latitude of its last stop.';
 COMMENT ON COLUMN bus_trips.last_lon IS 'Longitude of its last stop.';
 
 CREATE OR REPLACE VIEW bus_legs AS
-SELECT day, block_id, leg, activity, start, "end", distance_km, energy_kwh, climate_kwh, soc, trip_id, route_id, run_id
+SELECT day, block_id, leg, activity, start, "end", distance_km, energy_kwh, climate_kwh, soc, trip_id, route_id, run_id,
+       site_id
 FROM result_bus_legs WHERE run_id IN (SELECT run_id FROM latest_bus_runs);
 
 COMMENT ON VIEW bus_legs IS 'Like bus_trips, but with each thing that a block does, in order.';
@@ -45,14 +46,15 @@ COMMENT ON COLUMN bus_legs.leg IS 'Its place in the block, from 1.';
 COMMENT ON COLUMN bus_legs.activity IS
     '`pull-out` from the depot, `service`, `empty` between trips, `wait`, `pull-in`, or a break at the `depot`.';
 COMMENT ON COLUMN bus_legs.start IS 'When the leg begins.';
+COMMENT ON COLUMN bus_legs.site_id IS 'Where the bus can charge during a break or a wait; else empty.';
 
 CREATE OR REPLACE VIEW bus_blocks AS
-SELECT * EXCLUDE (run_id), run_id FROM result_bus_blocks WHERE run_id IN (SELECT run_id FROM latest_bus_runs);
+SELECT * EXCLUDE (run_id, depot), run_id, depot FROM result_bus_blocks WHERE run_id IN (SELECT run_id FROM latest_bus_runs);
 
-COMMENT ON VIEW bus_blocks IS 'One bus''s work in a service day.';
+COMMENT ON VIEW bus_blocks IS 'A run of trips that one bus drives, from the depot and back. A bus may drive several in a day.';
 COMMENT ON COLUMN bus_blocks.day IS 'The service day, whose trips may run past midnight.';
 COMMENT ON COLUMN bus_blocks.block_id IS 'The feed''s block, or `chain-N` for one that evpipe made.';
-COMMENT ON COLUMN bus_blocks.vehicle_id IS 'The bus that `evpipe run` gave it; empty after `evpipe blocks`.';
+COMMENT ON COLUMN bus_blocks.vehicle_id IS 'The bus with which `evpipe run` begins it; empty after `evpipe blocks`. See bus_roster.';
 COMMENT ON COLUMN bus_blocks.is_chained IS 'Whether evpipe made the block.';
 COMMENT ON COLUMN bus_blocks.routes IS 'The short names of its routes.';
 COMMENT ON COLUMN bus_blocks.trips IS 'Its trips in service.';
@@ -63,11 +65,12 @@ COMMENT ON COLUMN bus_blocks.empty_km IS 'The part of that distance that is not 
 COMMENT ON COLUMN bus_blocks.energy_kwh IS 'Energy from the battery, empty runs and waits included.';
 COMMENT ON COLUMN bus_blocks.depot_breaks IS 'How often it goes back to charge between trips.';
 COMMENT ON COLUMN bus_blocks.missing_kwh IS
-    'What it lacks at its lowest to keep soc_min, if it starts full and charges flat out in its breaks. 0 if one battery serves it.';
+    'What it lacks at its lowest to keep soc_min, if it starts full and charges in its breaks and layovers. 0 if one battery serves it.';
 COMMENT ON COLUMN bus_blocks.model IS 'The row of bus_models that drives it.';
 COMMENT ON COLUMN bus_blocks.battery_kwh IS 'That model''s capacity.';
 COMMENT ON COLUMN bus_blocks.soc_min IS 'That model''s lowest charge.';
 COMMENT ON COLUMN bus_blocks.soc_max IS 'That model''s highest charge.';
+COMMENT ON COLUMN bus_blocks.depot IS 'The site at which its bus is kept.';
 COMMENT ON COLUMN bus_blocks.depot_lat IS 'Latitude of the depot, given or assumed.';
 COMMENT ON COLUMN bus_blocks.depot_lon IS 'Longitude of the depot, given or assumed.';
 

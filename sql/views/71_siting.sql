@@ -16,7 +16,7 @@ CREATE OR REPLACE VIEW siting_lines AS
 SELECT * EXCLUDE (run_id, day), run_id FROM result_siting_lines WHERE run_id IN (SELECT run_id FROM latest_runs);
 COMMENT ON VIEW siting_lines IS 'Each bus line in the latest design.';
 COMMENT ON COLUMN siting_lines.line_id IS 'The line.';
-COMMENT ON COLUMN siting_lines.site_id IS 'Where it charges.';
+COMMENT ON COLUMN siting_lines.site_id IS 'Where it charges: the depot, for a line of a feed that needs no charger on the way.';
 COMMENT ON COLUMN siting_lines.buses IS 'Buses that it needs.';
 COMMENT ON COLUMN siting_lines.charge_hours IS 'How long a charge takes.';
 COMMENT ON COLUMN siting_lines.wait_hours IS 'The time that a bus has to spare in each cycle.';
@@ -26,6 +26,20 @@ COMMENT ON COLUMN siting_lines.soc_target IS 'Charge after it.';
 COMMENT ON COLUMN siting_lines.hours_between_charges IS 'Driving time from one charge to the next.';
 COMMENT ON COLUMN siting_lines.charges_per_hour IS 'How often one of its buses finishes charging.';
 COMMENT ON COLUMN siting_lines.cost_per_year IS 'Its buses, its trips and its charging time.';
+
+CREATE OR REPLACE VIEW siting_checks AS
+SELECT * EXCLUDE (run_id, day), run_id FROM result_siting_checks WHERE run_id IN (SELECT run_id FROM latest_runs);
+COMMENT ON VIEW siting_checks IS 'The feed''s timetable, scheduled on each design that the latest siting tried.';
+COMMENT ON COLUMN siting_checks.attempt IS 'The order in which they were tried, from 1.';
+COMMENT ON COLUMN siting_checks.design IS 'How the design came about.';
+COMMENT ON COLUMN siting_checks.sites IS 'The sites that it opens.';
+COMMENT ON COLUMN siting_checks.sockets IS 'Their sockets.';
+COMMENT ON COLUMN siting_checks.buses IS 'The fleet that drives the timetable day after day.';
+COMMENT ON COLUMN siting_checks.blocks_split IS 'Blocks of the feed that must be split for it.';
+COMMENT ON COLUMN siting_checks.blocks_short IS 'Blocks that run out of charge even so.';
+COMMENT ON COLUMN siting_checks.empty_km IS 'A day''s empty running.';
+COMMENT ON COLUMN siting_checks.cost_per_year IS 'The chargers, the buses and all their kilometres.';
+COMMENT ON COLUMN siting_checks.is_chosen IS 'Whether it is the design in siting_sites.';
 
 CREATE OR REPLACE VIEW periodic_schedule AS
 SELECT * EXCLUDE (run_id), run_id FROM result_periodic_schedule WHERE run_id IN (SELECT run_id FROM latest_runs);

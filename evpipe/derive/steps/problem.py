@@ -44,7 +44,7 @@ def _sites(day: Derivation) -> Sites:
         day.warn("unknown site", f"site {site_id} is not in sites, so it has no limits and the default tariff", site_id)
     columns["station_limit_kw"] = np.nan_to_num(columns.get("station_limit_kw", np.nan), nan=np.inf)
     tariffs, tariff_of_site = np.unique(columns["tariff"], return_inverse=True)
-    buy, sell, co2 = np.array([_prices(day, name) for name in tariffs]).swapaxes(0, 1)[:, tariff_of_site]
+    buy, sell, co2 = np.array([prices_of(day, name) for name in tariffs]).swapaxes(0, 1)[:, tariff_of_site]
     return Sites.build(
         len(site_ids),
         day.horizon.steps,
@@ -59,7 +59,7 @@ def _sites(day: Derivation) -> Sites:
     )
 
 
-def _prices(day: Derivation, name: str) -> tuple[Floats, Floats, Floats]:
+def prices_of(day: Derivation, name: str) -> tuple[Floats, Floats, Floats]:
     tariff, unknown = day.settings.get(Tariff, name), np.full(day.horizon.steps, np.nan)
     series = "default" if name not in day.series["buy"] and name in day.settings.named(Tariff) else name
     buy, sell, co2 = (day.series[quantity].get(series, unknown) for quantity in ("buy", "sell", "co2"))

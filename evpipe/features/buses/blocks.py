@@ -1,141 +1,150 @@
-"""Trips become blocks: a bus's whole day, with its empty runs, its waits and its breaks at the depot."""
+"""Gives each of a day's trips its block, depot and model."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from evpipe.features.buses.chaining import NO_TRIP, chain
-from evpipe.features.buses.paths import STEEPEST_GRADE
-from evpipe.features.buses.traction import Bus, climate_kw, stop_and_go, stop_and_go_kwh_per_m, traffic_halts
-from evpipe.problem import Floats
-from evpipe.settings.sections.buses import Buses
+from evpipe import __version__
+from evpipe.features.buses.depots import Pools
+from evpipe.features.buses.roads import Roads
+from evpipe.features.buses.scheduling.chaining import fewest_blocks
+from evpipe.features.buses.scheduling.task import Blocks, Task
+from evpipe.features.buses.timetable import traction_column
+from evpipe.features.buses.traction import climate_kw
+from evpipe.problem import Floats, Ints
+from evpipe.store.connection import Database, first_row
 
-SAME_PLACE_M = 200.0
-"""Stops this close are bays of one terminus."""
 TOLERATED_OVERLAP_S = 300
-SWITCHED_OFF_AFTER_S = 1800
+AROUND_A_TRIP_S = (0, 1800, 3600, 5400)
+LATER_MODEL_KM = 20.0
+"""The empty running that a block accepts in order to have a model that is listed earlier."""
+SEARCHES_KEPT = 60
 
 
 @dataclass(frozen=True)
-class Roads:
-    """Empty runs between the stops and the depot."""
-
-    stops_xy: Floats
-    depot_xy: Floats
-    options: Buses
-
-    def run(self, from_xy: Floats, to_xy: Floats) -> tuple[Floats, Floats]:
-        """Metres and whole seconds."""
-        straight_m = np.linalg.norm(to_xy - from_xy, axis=-1)
-        length_m = np.where(straight_m > SAME_PLACE_M, straight_m * self.options.empty_detour_factor, 0)
-        return length_m, np.ceil(length_m / self.options.empty_speed_kmh * 3.6)
+class Search:
+    key: str
+    """A hash of the timetable, the buses and the sites, a dash, and one of the weather."""
+    blocks: Blocks
+    fewest_buses: int
+    """With no limit on range."""
+    had_other_weather: bool
 
 
-def with_blocks(trips: pd.DataFrame, roads: Roads) -> pd.DataFrame:
-    """Sorted by block and start. Trips are chained if they have no block, or are in two places at once in theirs."""
+def given_blocks(trips: pd.DataFrame, rechain: bool) -> tuple[Ints, np.ndarray]:
+    """A number for each block of the feed, or -1 for a trip that must be chained; and which overlap in their block."""
     busy_until_s: dict[str, float] = {}
-    is_clash = np.zeros(len(trips), bool)
-    for trip in trips[trips["block_id"].notna()].itertuples():
+    is_given, is_clash = trips["block_id"].notna().to_numpy() & (not rechain), np.zeros(len(trips), bool)
+    for trip in trips[is_given].itertuples():
         is_clash[trip.Index] = trip.start_s < busy_until_s.get(trip.block_id, -np.inf) - TOLERATED_OVERLAP_S
         if not is_clash[trip.Index]:
             busy_until_s[trip.block_id] = trip.end_s
-    trips = trips.assign(is_clash=is_clash, is_chained=is_clash | trips["block_id"].isna())
-    block_ids = trips["block_id"].to_numpy(object, copy=True)
-    if trips["is_chained"].any():
-        prefix = "chain-"
-        while any(name.startswith(prefix) for name in busy_until_s):
-            prefix += "-"
-        numbers = _chain_numbers(trips[trips["is_chained"]], roads)
-        block_ids[trips["is_chained"]] = [f"{prefix}{number:0{len(str(numbers.max()))}}" for number in numbers]
-    return trips.assign(block_id=block_ids).sort_values("block_id", kind="stable", ignore_index=True)
+    return pd.factorize(trips["block_id"].where(is_given & ~is_clash))[0], is_clash
 
 
-def _chain_numbers(trips: pd.DataFrame, roads: Roads) -> np.ndarray:
-    origins, origin = np.unique(trips["first_stop"], return_inverse=True)
-    destinations, destination = np.unique(trips["last_stop"], return_inverse=True)
-    _, run_s = roads.run(roads.stops_xy[destinations, None], roads.stops_xy[origins])
-    start_s = trips["start_s"].to_numpy()
-    ready_s = np.maximum(trips["end_s"].to_numpy() + round(roads.options.layover_minutes * 60), start_s + 1)
-    numbers, count = np.zeros(len(trips), int), 0
-    for trip, following in enumerate(chain(start_s, ready_s, origin, destination, run_s)):
-        if not numbers[trip]:
-            numbers[trip] = count = count + 1
-        if following != NO_TRIP:
-            numbers[following] = numbers[trip]
-    return numbers
-
-
-def legs_of(trips: pd.DataFrame, roads: Roads, bus: Bus) -> pd.DataFrame:
-    """All that the blocks do, in order and without gaps. `row` is the trip that a leg is, or goes with."""
-    block = pd.factorize(trips["block_id"])[0]
-    start_s, end_s = trips["start_s"].to_numpy(), trips["end_s"].to_numpy()
-    first_xy, last_xy = roads.stops_xy[trips["first_stop"]], roads.stops_xy[trips["last_stop"]]
-    first_height_m, last_height_m = trips["first_height_m"].to_numpy(), trips["last_height_m"].to_numpy()
-    out_m, out_s = roads.run(roads.depot_xy, first_xy)
-    in_m, in_s = roads.run(last_xy, roads.depot_xy)
-    link_m, link_s = roads.run(last_xy, _next(first_xy))
-    has_next = np.append(block[1:] == block[:-1], False)
-    gap_s, detour_s = np.maximum(_next(start_s) - end_s, 0), in_s + _next(out_s)
-    has_break = has_next & (gap_s - detour_s >= np.maximum(roads.options.depot_break_minutes * 60, detour_s))
-    stays_out = has_next & ~has_break
-    comes_from_depot = ~np.roll(stays_out, 1)
-    # A block of the feed may allow less time than the assumed speed needs.
-    linked_s = end_s + np.minimum(link_s, gap_s)
-    depot_height_m = first_height_m[out_m.argmin()]
-
-    def legs(activity: str, chosen: np.ndarray, from_s: Floats, to_s: Floats, **more: Floats) -> pd.DataFrame:
-        columns = {"row": np.arange(len(trips)), "activity": activity, "start_s": from_s, "end_s": to_s}
-        return pd.DataFrame(columns | {"distance_km": 0.0, "traction_kwh": 0.0} | more)[chosen]
-
-    def empty(length_m: Floats, seconds: Floats, rise_m: Floats) -> dict[str, Floats]:
-        halts = 1 + traffic_halts(length_m, seconds, roads.options.traffic_halts_per_km)
-        grade = np.clip(np.nan_to_num(rise_m) / np.maximum(length_m, 1), -STEEPEST_GRADE, STEEPEST_GRADE)
-        per_m = stop_and_go_kwh_per_m(bus, 0, *stop_and_go(length_m, seconds, halts), grade)
-        return {"distance_km": length_m / 1000, "traction_kwh": length_m * per_m}
-
-    pull_out, pull_in = (
-        empty(out_m, out_s, first_height_m - depot_height_m),
-        empty(in_m, in_s, depot_height_m - last_height_m),
+def task_of(
+    trips: pd.DataFrame,
+    given: Ints,
+    roads: Roads,
+    pools: Pools,
+    sites: pd.DataFrame,
+    step_s: float,
+    temperature_c: Callable[[Floats], Floats],
+) -> Task:
+    """The trips' times count from the start of a step."""
+    start_s, end_s = trips["start_s"].to_numpy(float, copy=True), trips["end_s"].to_numpy(float, copy=True)
+    places, buses = np.arange(len(roads.xy)), [pool.bus for pool in pools.all]
+    run_m, run_s = roads.run(places[:, None], places)
+    during_c = temperature_c((start_s + end_s) / 2)
+    around_c = np.array(
+        [temperature_c(at_s) for offset_s in AROUND_A_TRIP_S for at_s in (start_s - offset_s, end_s + offset_s)]
     )
-    link = empty(link_m, link_s, _next(first_height_m) - last_height_m)
-    service = {name: trips[name].to_numpy() for name in ("distance_km", "traction_kwh")}
-    parts = [
-        legs("pull-out", comes_from_depot & (out_m > 0), start_s - out_s, start_s, **pull_out),
-        legs("service", np.ones(len(trips), bool), start_s, end_s, **service),
-        legs("empty", stays_out & (link_m > 0), end_s, linked_s, **link),
-        legs("wait", stays_out & (end_s + gap_s > linked_s), linked_s, end_s + gap_s),
-        legs("pull-in", ~stays_out & (in_m > 0), end_s, end_s + in_s, **pull_in),
-        legs("depot", has_break, end_s + in_s, _next(start_s - out_s)),
+    trip_kwh = [
+        trips[traction_column(bus)] + (bus.auxiliary_kw + climate_kw(bus, during_c)) * (end_s - start_s) / 3600
+        for bus in buses
     ]
-    joined = pd.concat(parts).sort_values("row", kind="stable", ignore_index=True)
-    rows = joined["row"].to_numpy()
-    return joined.assign(block_id=trips["block_id"].to_numpy()[rows], outing=comes_from_depot.cumsum()[rows])
-
-
-def with_energy(legs: pd.DataFrame, bus: Bus, temperature_c: Callable[[Floats], Floats]) -> pd.DataFrame:
-    """Adds auxiliaries and climate, and the charge of a bus that starts full and charges flat out in its breaks."""
-    seconds = (legs["end_s"] - legs["start_s"]).to_numpy()
-    is_wait, is_break = (legs["activity"].to_numpy() == name for name in ("wait", "depot"))
-    on_hours = np.select([is_break, is_wait], [0, np.minimum(seconds, SWITCHED_OFF_AFTER_S)], seconds) / 3600
-    climate_kwh = climate_kw(bus, temperature_c(legs["start_s"].to_numpy() + on_hours * 1800)) * on_hours
-    energy_kwh = legs["traction_kwh"].to_numpy() + climate_kwh + bus.auxiliary_kw * on_hours
-    charged_kwh = is_break * bus.charge_kw * bus.charge_efficiency * seconds / 3600
-    used_kwh = _below_full(energy_kwh - charged_kwh, legs["block_id"])
-    return legs.assign(
-        climate_kwh=climate_kwh,
-        energy_kwh=energy_kwh,
-        soc=bus.soc_max - used_kwh / bus.battery_kwh,
-        outing_kwh=_below_full(energy_kwh, legs["outing"]),
+    model = np.array([pools.buses.index(bus) for bus in buses])
+    # Energy that a descent gives back is not counted on, since a full battery cannot take it.
+    return Task(
+        start_s=start_s,
+        end_s=end_s,
+        ready_s=np.maximum(end_s + round(roads.options.layover_minutes * 60), start_s + 1),
+        origin=trips["origin"].to_numpy(np.int64, copy=True),
+        destination=trips["destination"].to_numpy(np.int64, copy=True),
+        trip_kwh=np.maximum(trip_kwh, 0),
+        cabin_kw=np.array([bus.auxiliary_kw + climate_kw(bus, around_c).max(axis=0) for bus in buses]),
+        is_allowed=np.ascontiguousarray(pools.allowed(trips, given)),
+        run_s=run_s,
+        run_km=run_m / 1000,
+        run_kwh=np.maximum(
+            [[roads.traction_kwh(bus, place, places) for place in places[:, None]] for bus in pools.buses], 0
+        ),
+        site_at=roads.site_at,
+        model=model,
+        depot_place=np.array([roads.depot_place[pool.depot] for pool in pools.all]),
+        depot_site=sites.index.get_indexer([pool.depot for pool in pools.all]),
+        range_kwh=np.array([bus.range_kwh for bus in buses]),
+        charge_kw=np.array([bus.charge_kw for bus in buses]),
+        charge_efficiency=np.array([bus.charge_efficiency for bus in buses]),
+        surcharge_km=LATER_MODEL_KM * model,
+        sockets=sites["sockets"].to_numpy(float, copy=True),
+        site_kw=sites["site_kw"].to_numpy(float, copy=True),
+        socket_kw=sites["socket_kw"].to_numpy(float, copy=True),
+        step_s=float(step_s),
+        break_s=roads.options.depot_break_minutes * 60.0,
     )
 
 
-def _below_full(energy_kwh: Floats, groups: pd.Series) -> pd.Series:
-    """The running sum in each group, but a full battery takes nothing back."""
-    total_kwh = pd.Series(energy_kwh, groups.index).groupby(groups, sort=False).cumsum()
-    return total_kwh - total_kwh.groupby(groups, sort=False).cummin().clip(upper=0)
+def search(db: Database, task: Task, given: Ints, *, split: bool, effort: float, published_key: str | None) -> Search:
+    """Searches only if `bus_searches` has no answer. Published blocks stay if only the weather has changed."""
+    weather = {name: getattr(task, name) for name in ("trip_kwh", "cabin_kw")}
+    rest = [value for name, value in task._asdict().items() if name not in weather]
+    key = f"{_hash(*rest, given, split, effort, __version__)}-{_hash(*weather.values())}"
+    keys = [published_key] if published_key and published_key.split("-")[0] == key.split("-")[0] else []
+    query = "SELECT key, block, pool, granted_kwh, runs_out, part, fewest_buses FROM bus_searches WHERE key = ?"
+    row = next(filter(None, (first_row(db, query, [one]) for one in (*keys, key))), None)
+    if row is None:
+        from evpipe.features.buses.scheduling.search import build_blocks  # It loads numba.
+
+        blocks = build_blocks(task, given, split=split, effort=effort)
+        by_trip = [values.tolist() for values in vars(blocks).values()]
+        row = (key, *by_trip, len(fewest_blocks(task, np.arange(len(given)))))
+        db.execute("INSERT INTO bus_searches VALUES (?, ?, ?, ?, ?, ?, ?, 0)", row)
+    db.execute("UPDATE bus_searches SET last_use = (SELECT max(last_use) + 1 FROM bus_searches) WHERE key = ?", row[:1])
+    db.execute(
+        "DELETE FROM bus_searches WHERE key IN (SELECT key FROM bus_searches ORDER BY last_use DESC OFFSET ?)",
+        [SEARCHES_KEPT],
+    )
+    return Search(row[0], Blocks(*map(np.array, row[1:-1])), row[-1], row[0] != key)
 
 
-def _next(values: Floats) -> Floats:
-    return np.roll(values, -1, axis=0)
+def with_blocks(trips: pd.DataFrame, given: Ints, blocks: Blocks, split: bool) -> pd.DataFrame:
+    """The trips with their blocks' names, sorted by block and start."""
+    is_chained, names = given < 0, trips["block_id"].to_numpy(object, copy=True)
+    is_split = (blocks.part > 0) & split
+    names[is_split] = [f"{name}/{part}" for name, part in zip(names[is_split], blocks.part[is_split])]
+    prefix = "chain-"
+    while any(name.startswith(prefix) for name in names[~is_chained]):
+        prefix += "-"
+    numbers = pd.factorize(blocks.block[is_chained])[0] + 1
+    digits = len(str(numbers.max(initial=0)))
+    names[is_chained] = [f"{prefix}{number:0{digits}}" for number in numbers]
+    return trips.assign(
+        feed_block_id=trips["block_id"],
+        block_id=pd.array(names, "str"),
+        is_chained=is_chained,
+        pool=blocks.pool,
+        granted_kwh=blocks.granted_kwh,
+        runs_out=blocks.runs_out,
+        part=blocks.part,
+    ).sort_values("block_id", kind="stable", ignore_index=True)
+
+
+def _hash(*values: object) -> str:
+    digest = hashlib.sha256()
+    for value in values:
+        digest.update(np.asarray(value).tobytes())
+    return digest.hexdigest()[:16]

@@ -30,7 +30,7 @@ def drawn_routes(service: BusService, noon_s: float) -> tuple[pd.DataFrame, list
             notices.append(Notice("warning", "elevation", message, route_id))
         times_s = path.stop_m / options.route_speed_kmh * 3.6
         hours = times_s[-1] / 3600
-        cabin_kw = bus.auxiliary_kw + climate_kw(bus, service.temperature_c(np.array([noon_s])))[0]
+        cabin_kw = bus.auxiliary_kw + climate_kw(bus, service.weather.temperature_c(np.array([noon_s])))[0]
         rows.append(
             {
                 "route_id": route_id,

@@ -1,4 +1,4 @@
-"""Bus routes by their consumption, and each block's charge through the day."""
+"""The fleet and its roster, the routes by their consumption, and each block's charge through the day."""
 
 from typing import Any
 
@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from evpipe.report.blocks import Block, Chart, Report, Section, Table, Tile, Tiles
-from evpipe.report.charts import BLUE, RED, map_layout, plain, plain_all, time_layout
+from evpipe.report.charts import BLUE, ORANGE, RED, map_layout, plain, plain_all, time_layout
 
 COLOURS = ("#f2c12e", "#e07b1a", "#c8372d", "#7d1d62", "#2b1055")
 MOST_BLOCKS = 400
+MOST_BUSES = 150
 
 
 def build(report: Report) -> Section | None:
@@ -19,22 +20,76 @@ def build(report: Report) -> Section | None:
     blocks = report.frame("SELECT * FROM bus_blocks WHERE day = $day ORDER BY missing_kwh DESC, energy_kwh DESC")
     parts: list[Block] = [_map(routes, blocks)]
     if len(blocks):
-        parts = [_tiles(blocks), *parts, _charge(report, blocks), _block_table(blocks)]
+        parts = [_tiles(report, blocks), *_risks(report), *_roster(report), *parts, _charge(report, blocks)]
+        parts += [_block_table(blocks), *_splits(report)]
     return Section("Buses", [*parts, _route_table(routes)])
 
 
-def _tiles(blocks: pd.DataFrame) -> Tiles:
+def _tiles(report: Report, blocks: pd.DataFrame) -> Tiles:
     total_km, empty_km, energy_kwh = (blocks[name].sum() for name in ("distance_km", "empty_km", "energy_kwh"))
-    short, first = int((blocks["missing_kwh"] > 0).sum()), blocks.iloc[0]
-    battery = f"bus {first['model']}, {first['battery_kwh']:g} kWh"
+    short, models = int((blocks["missing_kwh"] > 0).sum()), blocks.groupby("model")["battery_kwh"].first()
+    battery = "; ".join(f"bus {model}, {battery_kwh:g} kWh" for model, battery_kwh in models.items())
+    fleet = [
+        Tile("Buses", f"{day.buses:,}", f"{day.fewest_buses:,} if chained anew with no limit on range")
+        for day in report.frame("SELECT * FROM bus_days WHERE day = $day").itertuples()
+    ]
     return Tiles(
         [
+            *fleet,
             Tile("Blocks", f"{len(blocks):,}", f"{blocks['trips'].sum():,} trips"),
             Tile("In service", f"{total_km - empty_km:,.0f} km", f"and {empty_km:,.0f} km empty"),
             Tile("Energy", f"{energy_kwh:,.0f} kWh", f"{energy_kwh / total_km:.2f} kWh/km"),
             Tile("Too long for one battery", f"{short:,}", battery, "bad" if short else "good"),
         ]
     )
+
+
+def _risks(report: Report) -> list[Table]:
+    risks = report.frame("SELECT * FROM buses_at_risk WHERE day = $day ORDER BY missing_kwh DESC, vehicle_id")
+    headings = {"vehicle_id": "Bus", "block_id": "Block", "routes": "Routes", "departure": "Leaves"}
+    return [Table.of(risks, "Buses at risk", **headings, missing_kwh="Lacks, kWh", cause="Cause")] if len(risks) else []
+
+
+def _roster(report: Report) -> list[Chart]:
+    stints = report.frame(
+        """SELECT *, dense_rank() OVER (ORDER BY vehicle_id) AS bus, count(DISTINCT vehicle_id) OVER () AS buses,
+                  dense_rank() OVER (PARTITION BY vehicle_id ORDER BY block_start) % 2 = 0 AS is_alternate
+           FROM (SELECT *, min(start) OVER (PARTITION BY vehicle_id, block_id) AS block_start
+                 FROM bus_roster WHERE day = $day)
+           QUALIFY bus <= $most ORDER BY vehicle_id, start""",
+        most=MOST_BUSES,
+    )
+    if stints.empty:
+        return []
+    traces = [
+        {
+            "type": "bar",
+            "orientation": "h",
+            "y": plain_all(rows["vehicle_id"]),
+            "base": rows["start"],
+            "x": (rows["end"] - rows["start"]).dt.total_seconds() * 1000,
+            "hovertext": plain_all(
+                rows["vehicle_id"] + ": block " + rows["block_id"] + " on " + rows["routes"].fillna("")
+            ),
+            "hoverinfo": "text",
+            "marker": {"color": ORANGE if is_alternate else BLUE},
+        }
+        for is_alternate, rows in stints.groupby("is_alternate")
+    ]
+    shown, buses = stints["bus"].max(), stints["buses"][0]
+    layout = time_layout("", hovermode="closest", barmode="overlay", showlegend=False, height=120 + 12 * int(shown))
+    layout["yaxis"] |= {"type": "category", "autorange": "reversed"}
+    caption = (
+        "A bar is a time on the road, and a gap is a chance to charge. The colour changes with the bus's next block."
+    )
+    return [Chart("Roster", traces, layout, caption + f" Shown: {shown} of {buses:,} buses." * bool(shown < buses))]
+
+
+def _splits(report: Report) -> list[Table]:
+    splits = report.frame("SELECT * FROM bus_splits WHERE day = $day ORDER BY block_id, part")
+    headings = {"block_id": "Block", "part": "Part", "first_trip_id": "From trip", "start": "Leaves", "end": "Back"}
+    title = "The cheapest split of each block that is too long"
+    return [Table.of(splits, title, **headings, empty_km="Empty km", energy_kwh="kWh")] if len(splits) else []
 
 
 def _map(routes: pd.DataFrame, blocks: pd.DataFrame) -> Chart:
@@ -56,11 +111,12 @@ def _map(routes: pd.DataFrame, blocks: pd.DataFrame) -> Chart:
     }
     traces.append({"mode": "markers", "x": [None], "y": [None], "marker": scale, "hoverinfo": "skip"})
     if len(blocks):
-        place = {"x": blocks["depot_lon"][:1], "y": blocks["depot_lat"][:1], "hoverinfo": "text"}
+        depots = blocks.drop_duplicates("depot")
+        place = {"x": depots["depot_lon"], "y": depots["depot_lat"], "hoverinfo": "text"}
         marker = {"symbol": "square", "size": 11, "color": BLUE, "line": {"color": "white", "width": 1}}
-        traces.append(place | {"mode": "markers", "text": "Depot", "marker": marker})
+        traces.append(place | {"mode": "markers", "text": plain_all(depots["depot"].fillna("Depot")), "marker": marker})
     caption = "Energy from the battery in service, with heating and cooling."
-    caption += " The square is the depot." * bool(len(blocks))
+    caption += " A square is a depot." * bool(len(blocks))
     return Chart("Routes by consumption", traces, map_layout(latitudes, showlegend=False), caption)
 
 
@@ -75,7 +131,7 @@ def _charge(report: Report, blocks: pd.DataFrame) -> Chart:
         """WITH shown AS (FROM bus_blocks WHERE day = $day AND block_id IN (SELECT unnest($blocks)))
            SELECT block_id, missing_kwh > 0 AS is_short, 0 AS leg, start AS time, soc_max AS soc FROM shown
            UNION ALL SELECT block_id, missing_kwh > 0, leg, l."end", soc
-           FROM bus_legs l JOIN shown USING (day, block_id) WHERE activity <> 'wait'
+           FROM bus_legs l JOIN shown USING (day, block_id) WHERE activity <> 'wait' OR site_id NOT NULL
            -- A point with no value lifts the pen between blocks.
            UNION ALL SELECT block_id, missing_kwh > 0, NULL, "end", NULL FROM shown
            ORDER BY block_id, leg NULLS LAST""",
@@ -98,7 +154,9 @@ def _charge(report: Report, blocks: pd.DataFrame) -> Chart:
     limit = floor | {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "line": {"dash": "dash", "width": 1.5}}
     layout = time_layout("State of charge", hovermode="closest", shapes=[limit], showlegend=True, height=420)
     layout["yaxis"]["tickformat"] = ".0%"
-    caption = "Each bus starts full, and charges flat out in its breaks at the depot. The dashed line is its reserve."
+    caption = (
+        "Each bus starts full, and charges in its breaks and at terminus chargers. The dashed line is its reserve."
+    )
     if len(shown) < len(blocks):
         caption += f" Shown: {len(shown)} of {len(blocks):,} blocks, from the longest to the shortest."
     return Chart("Each block's charge", traces, layout, caption)
@@ -109,6 +167,7 @@ def _block_table(blocks: pd.DataFrame) -> Table:
         "block_id": "Block",
         "vehicle_id": "Bus",
         "routes": "Routes",
+        **{name: name.capitalize() for name in ("depot", "model") if blocks[name].nunique() > 1},
         "start": "Leaves",
         "end": "Back",
         "distance_km": "km",

@@ -1,6 +1,5 @@
-"""A service day as the temporary tables day_bus_legs, day_bus_blocks and day_bus_routes."""
+"""A service day as the temporary tables day_bus_*, which have the columns of result_bus_*."""
 
-from collections.abc import Mapping
 from datetime import date, datetime, time
 
 import numpy as np
@@ -8,42 +7,55 @@ import pandas as pd
 import shapely
 
 from evpipe.features.buses.drawn_routes import drawn_routes
+from evpipe.features.buses.notices import bus_notice, day_notices
 from evpipe.features.buses.paths import Path
 from evpipe.features.buses.service import BusService, ServiceDay
 from evpipe.notices import Notice
-from evpipe.store.connection import registered, run_script
+from evpipe.store.connection import append, registered, run_script
 
+TABLES = ("legs", "blocks", "splits", "routes", "days", "roster", "fleet")
 TOLERANCE_DEGREES = 3e-5
 """About 3 m. It thins out the lines that are published; distances are taken before."""
 TRIP_COLUMNS = ["trip_id", "route_id", "route_name", "direction_id", "climb_m", "first_stop", "last_stop", "is_chained"]
 
 
 def fill_day_tables(
-    service: BusService, day: date, today: ServiceDay | None, vehicle_ids: Mapping[str, str]
+    service: BusService,
+    day: date,
+    today: ServiceDay | None,
+    stints: pd.DataFrame | None = None,
+    fleet: pd.DataFrame | None = None,
 ) -> list[Notice]:
-    """`vehicle_ids` are by block. Returns what was assumed."""
+    """`stints` are a plan's roster. Returns what was assumed."""
     db, noon_s = service.db, datetime.combine(day, time(12), service.workspace.zone).timestamp()
-    for name in ("legs", "blocks", "routes"):
+    for name in TABLES:
         query = f"SELECT * EXCLUDE (run_id, day) FROM result_bus_{name} LIMIT 0"
         db.execute(f"CREATE OR REPLACE TEMP TABLE day_bus_{name} AS {query}")
+    if fleet is not None:
+        append(db, "day_bus_fleet", dict(fleet[["depot", "model"]].reset_index()))
+    if stints is not None and len(stints):
+        with registered(db, "new_stints", stints):
+            run_script(db, "buses/roster.sql", {"day": day})
     drawn, notices = drawn_routes(service, noon_s)
     if today is not None:
-        _fill_blocks(service, today, vehicle_ids)
+        _fill_blocks(service, today)
     for routes in (drawn, *([] if today is None else [_routes(today)])):
         if len(routes):
             routes["wkt"] = [_wkt(paths) for paths in routes.pop("paths")]
             with registered(db, "new_routes", routes):
                 db.execute("INSERT INTO day_bus_routes BY NAME FROM new_routes")
-    return ([service.bus_notice(np.array([noon_s]))] if today is None else service.notices(today)) + notices
+    assumed = [bus_notice(service, service.bus, np.array([noon_s]))] if today is None else day_notices(service, today)
+    return assumed + notices
 
 
-def _fill_blocks(service: BusService, today: ServiceDay, vehicle_ids: Mapping[str, str]) -> None:
-    db, bus, (lon, lat) = service.db, service.bus, today.depot.lon_lat.tolist()
-    legs = today.legs.join(today.trips[TRIP_COLUMNS], on="row").reset_index(names="place")
-    legs["vehicle_id"] = legs["block_id"].map(vehicle_ids).astype("str")
-    constants = {name: getattr(bus, name) for name in ("model", "battery_kwh", "soc_min", "soc_max")}
+def _fill_blocks(service: BusService, today: ServiceDay) -> None:
+    db, offered = service.db, today.legs[:0] if today.split_legs is None else today.split_legs
+    legs = pd.concat([today.legs.assign(is_offered=False), offered.assign(is_offered=True)], ignore_index=True)
+    legs = legs.join(today.trips[[*TRIP_COLUMNS, "feed_block_id", "part"]], on="row").reset_index(names="place")
+    legs = legs.join(today.sites[["lon", "lat"]].add_prefix("depot_"), on="depot")
     with registered(db, "new_legs", legs), registered(db, "new_stops", today.timetable.stops.reset_index(names="stop")):
-        run_script(db, "buses/day_tables.sql", constants | {"depot_lat": lat, "depot_lon": lon})
+        found = {"day": today.day, "search_key": today.search.key, "fewest_buses": today.search.fewest_buses}
+        run_script(db, "buses/day_tables.sql", found)
 
 
 def _routes(today: ServiceDay) -> pd.DataFrame:

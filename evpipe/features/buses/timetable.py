@@ -1,5 +1,6 @@
 """Which feed holds on a day, and its bus trips with their distance and traction energy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from functools import cached_property
@@ -44,6 +45,10 @@ class Feed:
         return f"{self.file} has bus service from {self.first_day} to {self.last_day}"
 
 
+def traction_column(bus: Bus) -> str:
+    return f"traction_kwh of {bus.model}"
+
+
 def feeds_with_buses(db: Database) -> list[Feed]:
     return [Feed(*row) for row in db.execute(sql_text("buses/feed_dates.sql")).fetchall()]
 
@@ -51,11 +56,11 @@ def feeds_with_buses(db: Database) -> list[Feed]:
 class Timetable:
     """One feed. Paths and energies are worked out once, however many days use them."""
 
-    def __init__(self, db: Database, feed: Feed, bus: Bus, options: Buses, terrain: Terrain) -> None:
+    def __init__(self, db: Database, feed: Feed, buses: Sequence[Bus], options: Buses, terrain: Terrain) -> None:
         self.feed = feed
-        self._db, self._bus, self._options, self._terrain = db, bus, options, terrain
+        self._db, self._buses, self._options, self._terrain = db, buses, options, terrain
         self._paths: dict[tuple[Any, ...], tuple[Path, str]] = {}
-        self._traction_kwh: dict[tuple[Path, bytes], float] = {}
+        self._traction_kwh: dict[tuple[Path, bytes], list[float]] = {}
         self._route_ids = self._chosen_routes()
         self.stops = db.execute("SELECT * FROM gtfs_stops WHERE feed = ? ORDER BY stop_id", [feed.number]).df()
         self._stops_lon_lat = self.stops[["lon", "lat"]].to_numpy()
@@ -81,7 +86,7 @@ class Timetable:
         edges = np.searchsorted(calls["trip"], np.arange(len(trips) + 1))
         spans = [slice(first, end) for first, end in zip(edges, edges[1:])]
         trips["path"], trips["measured_by"] = zip(*self._paths_of(trips["shape_id"].fillna(""), calls, spans))
-        trips[["start_s", "end_s", "traction_kwh"]] = [
+        trips[["start_s", "end_s", *map(traction_column, self._buses)]] = [
             self._drive(path, calls["arrival_s"][span], calls["departure_s"][span])
             for path, span in zip(trips["path"], spans)
         ]
@@ -157,14 +162,14 @@ class Timetable:
         road_m = straight_m * self._options.detour_factor
         return Path.cut(self._stops_lon_lat[stops], road_m, road_m), "stops"
 
-    def _drive(self, path: Path, arrival_s: Floats, departure_s: Floats) -> tuple[float, float, float]:
-        """When the trip starts and ends, and its traction energy."""
+    def _drive(self, path: Path, arrival_s: Floats, departure_s: Floats) -> tuple[float, ...]:
+        """When the trip starts and ends, and its traction energy for each model."""
         times_s = _mended_times(path.stop_m, np.column_stack([arrival_s, departure_s]).astype(float))
         start_s = times_s[0, 1]
         key = (path, (times_s - start_s).tobytes())
         if key not in self._traction_kwh:
-            self._traction_kwh[key] = traction_kwh(self._bus, self._options, path, *times_s.T)
-        return start_s, times_s[-1, 0], self._traction_kwh[key]
+            self._traction_kwh[key] = [traction_kwh(bus, self._options, path, *times_s.T) for bus in self._buses]
+        return start_s, times_s[-1, 0], *self._traction_kwh[key]
 
     def _with_frequencies(self, trips: pd.DataFrame) -> pd.DataFrame:
         """A trip with headways is a pattern for departures from start_time up to, but not at, end_time."""

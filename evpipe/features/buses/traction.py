@@ -46,12 +46,13 @@ class Bus:
     line: int
 
     @classmethod
-    def named(cls, db: Database, model: str) -> "Bus":
+    def named(cls, db: Database, model: str, file: str | None = None, line: int | None = None) -> "Bus":
         rows = db.execute(f"SELECT {', '.join(field.name for field in fields(cls))} FROM bus_models").fetchall()
         known = {row[0]: row for row in rows}
         if model not in known:
             remedy = f"add it to inputs/bus_models.csv, or use one of {', '.join(known)}"
-            raise InputError(f"there is no bus {model!r}; the nearest is {nearest(model, known)!r}", remedy=remedy)
+            cause = f"there is no bus {model!r}; the nearest is {nearest(model, known)!r}"
+            raise InputError(cause, file=file, line=line, remedy=remedy)
         return cls(*known[model])
 
     @property

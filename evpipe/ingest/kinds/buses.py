@@ -59,6 +59,22 @@ BUS_MODELS = Kind(
     shipped="bus_models.csv",
 )
 
+BUS_ASSIGNMENTS = Kind(
+    "bus_assignments",
+    "The depot and the model for a route or a block of the feed. Several rows for one are alternatives.",
+    (
+        Column("route_id", "text", "The route's `route_id` or short name."),
+        Column("block_id", "text", "In place of a route: a block of the feed. Its rows come before its routes'."),
+        Column("depot", "text", "A row of `sites`; else any depot under `[buses]`."),
+        Column("model", "text", "A row of `bus_models`; else any model under `[buses]`."),
+    ),
+    rules=(
+        Rule("(route_id IS NULL) = (block_id IS NULL)", "it needs either a route_id or a block_id"),
+        Rule("depot IS NULL AND model IS NULL", "it needs a depot or a model"),
+    ),
+    needs_one_of=(("route_id",), ("block_id",)),
+)
+
 TEMPERATURE = Kind(
     "temperature",
     "The outside temperature, for the heating and cooling of buses.",
@@ -68,4 +84,4 @@ TEMPERATURE = Kind(
     series_by=(),
 )
 
-KINDS = (GTFS, ROUTES, ELEVATION, BUS_MODELS, TEMPERATURE)
+KINDS = (GTFS, ROUTES, ELEVATION, BUS_MODELS, BUS_ASSIGNMENTS, TEMPERATURE)

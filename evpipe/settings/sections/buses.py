@@ -8,7 +8,27 @@ class Buses(Section):
 
     table = "buses"
     model: str = Field("12m", description="The row of `bus_models` that drives every block.")
-    depot: str | None = Field(None, description="The site at which the buses charge. Needed where there are several.")
+    models: tuple[str, ...] = Field(
+        (), description="In place of `model`: a block gets the first of these that can drive it."
+    )
+    depot: str | None = Field(None, description="The site at which the buses are kept. Needed among several.")
+    depots: tuple[str, ...] = Field(
+        (), description="In place of `depot`: a block gets the one of these that needs the least empty running."
+    )
+    rechain: bool = Field(False, description="Build all blocks anew, although the feed has its own.")
+    split: bool = Field(False, description="Replace each block of the feed that is too long by its cheapest split.")
+    search_effort: float = Field(
+        1, gt=0, le=100, description="Scales the work, and so the time, spent on chaining trips into blocks."
+    )
+    fleet_size: int | None = Field(
+        None, ge=1, description="The buses that you have. Beyond it, no spare joins for one that is short of charge."
+    )
+    leave_soc: float = Field(
+        0.5, ge=0, le=1, description="Least charge on leaving the depot, as far as time and the chargers allow."
+    )
+    energy_margin: float = Field(
+        0.1, ge=0, le=1, description="Share by which a bus takes more than it is expected to use, if it has the room."
+    )
     routes: tuple[str, ...] = Field(
         (), description="Only these routes, by `route_id` or short name. By default, every bus route."
     )
@@ -29,3 +49,11 @@ class Buses(Section):
     )
     route_speed_kmh: float = Field(20, ge=5, le=100, description="Mean speed on a route that has no timetable.")
     route_stops_per_km: float = Field(2.5, ge=0, le=20, description="Stops on a route that has no timetable.")
+
+    @property
+    def model_names(self) -> tuple[str, ...]:
+        return self.models or (self.model,)
+
+    @property
+    def depot_names(self) -> tuple[str, ...]:
+        return self.depots or ((self.depot,) if self.depot else ())

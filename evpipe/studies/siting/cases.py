@@ -60,7 +60,7 @@ def synthetic_network(site_count: int, line_count: int, seed: int) -> Network:
 def _lines(*columns: np.ndarray | float) -> Lines:
     count = np.size(columns[0])
     names = np.array([f"L{number:02}" for number in range(1, count + 1)], object)
-    return Lines(names, *(np.full(count, column, float) for column in (*columns, 7000, 20000, 150)))
+    return Lines(names, *(np.full(count, column, float) for column in (*columns, 7000, 20000, 150, 0)))
 
 
 def _sites(count: int, sockets: np.ndarray | int, *columns: np.ndarray | float) -> Candidates:

@@ -5,6 +5,7 @@ from datetime import date
 from textwrap import dedent
 
 from evpipe_flows.pipelines.blocks import bus_blocks
+from evpipe_flows.pipelines.day_ahead import day_ahead
 from evpipe_flows.runner import Runner
 from tests.support import DAY, Fleet
 
@@ -14,6 +15,7 @@ PLAIN_BUS = """
     model,battery_kwh,charge_kw,mass_kg,drag_coefficient,rolling_coefficient,mass_factor,drive_efficiency,regeneration_share,auxiliary_kw,charge_efficiency
     plain,100,50,36000,0,0.01,1,0.981,1,0,1"""
 """Rolling costs 1 kWh/km: 36 t × 9.81 × 0.01 / 0.981 = 3,600 N."""
+STEADY = 'model = "plain"\npassengers = 0\nstop_share = 0\ntraffic_halts_per_km = 0\n'
 
 
 def lon(km):
@@ -64,6 +66,16 @@ class Network(Fleet):
             for name, text in texts.items():
                 (path / name).write_text(text, encoding="utf-8")
 
+    def plan(self, day=DAY):
+        return day_ahead(RunnerWithoutReport(), str(self.root), date.fromisoformat(day))
+
     def blocks(self, day=DAY, with_report=False):
         runner = Runner() if with_report else RunnerWithoutReport()
         return bus_blocks(runner, str(self.root), date.fromisoformat(day)).text
+
+
+def network_of(root, *trips, tables="", **files):
+    """With the plain bus, which has 90 kWh to use and charges at 50 kW."""
+    network = Network.of(root, *trips, tables=STEADY + tables, **files)
+    network.write("bus_models", PLAIN_BUS)
+    return network

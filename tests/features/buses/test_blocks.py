@@ -1,19 +1,13 @@
-"""Blocks, and the depot's plan, with a bus that needs 1 kWh/km."""
+"""Blocks, with a bus that needs 1 kWh/km."""
 
 import geopandas
 import pytest
 
 from evpipe import InputError
-from tests.features.buses.feeds import PLAIN_BUS, Network, lon
+from tests.features.buses.feeds import PLAIN_BUS, Network, lon, network_of
+from tests.support import shared
 
-STEADY = 'model = "plain"\npassengers = 0\nstop_share = 0\ntraffic_halts_per_km = 0\n'
 LEGS = "SELECT activity, strftime(start, '%H:%M'), round(distance_km) FROM bus_legs ORDER BY block_id, leg"
-
-
-def network_of(root, *trips, tables="", **files):
-    network = Network.of(root, *trips, tables=STEADY + tables, **files)
-    network.write("bus_models", PLAIN_BUS)
-    return network
 
 
 def test_a_block_has_empty_runs_waits_and_a_break(tmp_path):
@@ -65,65 +59,65 @@ def test_a_bus_is_never_in_two_places(tmp_path):
     assert dict(network.rows("SELECT trip_id, block_id FROM bus_trips")) == {"a": "1", "b": "chain-1", "c": "chain-1"}
 
 
-def test_the_depot_charges_in_the_cheap_hours_within_its_sockets(tmp_path):
-    # Both buses are out at midnight, and come back at 00:30 with 40 kWh. Each needs 70 kWh at 05:00.
-    network = network_of(tmp_path, *(f"{id} {id} A@5:00 C@12:00 A@24:30" for id in "ab"))
-    network.write("sites", f"site_id,lat,lon,sockets\ndepot,0,{lon(0)},1")
-    network.prices({2: 0.1}, default=0.3)
+def test_a_block_that_is_too_long_is_offered_its_cheapest_split(tmp_path):
+    # 120 km on 90 kWh. A cut after the third trip, at the depot, adds no empty run; one after the second adds 20 km.
+    trips = ["a 1 A@6:00 C@7:00", "b 1 C@7:00 B@8:00", "c 1 B@8:00 A@8:30", "d 1 A@8:30 C@9:30", "e 1 C@9:30 A@10:30"]
+    network = network_of(tmp_path, *trips)
+    assert "cuts 1 block into 2 (see bus_splits): 2 buses and 0 km more" in network.blocks()
+    assert network.rows("SELECT block_id, round(missing_kwh) FROM bus_blocks") == [("1", 30)]
+    assert network.rows("SELECT part, first_trip_id, round(energy_kwh) FROM bus_splits") == [(1, "a", 60), (2, "d", 60)]
+    for setting, names in (("split", ["1/1", "1/2"]), ("rechain", ["chain-1", "chain-2"])):
+        network_of(tmp_path, *trips, tables=f"{setting} = true").blocks()
+        assert network.rows("SELECT block_id, missing_kwh FROM bus_blocks ORDER BY 1") == [(name, 0) for name in names]
+    assert network.rows("SELECT buses, fewest_buses FROM bus_days") == [(2, 1)]
+
+
+def test_a_trip_that_no_battery_serves_is_reported_and_spoils_no_other(tmp_path):
+    network = network_of(tmp_path, "far - A@6:00 C@7:00 A@8:00 C@9:00 A@10:00", "near - A@10:00 B@10:30 A@11:00")
+    assert "1 of 2 blocks need more than one battery" in network.blocks()
+
+
+def test_each_block_gets_its_nearest_depot_and_the_first_model_that_can_drive_it(tmp_path):
+    trips = ["west w A@6:00 B@6:30 A@7:00", "east e C@6:00 A@7:00 C@8:00 A@9:00 C@10:00"]
+    network = network_of(tmp_path, *trips, tables='depots = ["in", "out"]\nmodels = ["plain", "large"]')
+    network.write("bus_models", PLAIN_BUS + "\n    large,210,50,36000,0,0.01,1,0.981,1,0,1")
+    network.write("sites", f"site_id,lat,lon\nin,0,{lon(0)}\nout,0,{lon(30)}")
+    blocks = "SELECT block_id, depot, model, round(empty_km), missing_kwh FROM bus_blocks ORDER BY 1"
+    assert "1 of large at out" in network.blocks()
+    assert network.rows(blocks) == [("e", "out", "large", 0, 0), ("w", "in", "plain", 0, 0)]
+    network.prices()
     assert network.run().vehicles_at_risk == 0
-    assert network.kpi("energy_in")[0] == pytest.approx(60, abs=0.3)
-    assert network.kpi("cost")[0] == pytest.approx(50 * 0.1 + 10 * 0.3, abs=0.2)
-    assert network.value("SELECT max(grid_kw) FROM site_power") == pytest.approx(50)
+    assert network.rows("SELECT DISTINCT site_id, battery_kwh FROM stays ORDER BY 1") == [("in", 100), ("out", 210)]
+
+    network.write("bus_assignments", "route_id,block_id,depot,model\n1,,in,large\n,w,out,")
+    network.blocks()
+    assert network.rows(blocks) == [("e", "in", "large", 60, 0), ("w", "out", "plain", 60, 0)]
 
 
-def test_buses_keep_their_charge_from_day_to_day(tmp_path):
-    calendar = """
-        service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date
-        daily,1,1,1,1,1,1,1,20260101,20261231
-        odd,0,0,0,1,0,0,0,20260101,20261231"""
-    trips = "route_id,service_id,trip_id,block_id\nr,daily,late,late\nr,odd,early,early"
-    network = network_of(
-        tmp_path, "late - A@20:00 C@23:00 A@25:00", "early - A@0:30 C@9:00 A@12:00", calendar=calendar, trips=trips
-    )
-    network.settings("[buses]\ndetour_factor = 1\n" + STEADY, lookahead_hours=12)
-    network.prices(days=4)
-    for day in range(10, 13):
-        assert network.run(f"2026-06-{day}").vehicles_at_risk == 0
-    overlaps = """SELECT count(*) FROM bus_blocks b JOIN schedule s USING (vehicle_id)
-                  WHERE s.start >= b.start AND s.start < b."end" """
-    assert network.value(overlaps) == 0
-    assert network.rows("SELECT DISTINCT count(DISTINCT vehicle_id) FROM stays GROUP BY day") == [(2,)]
-    # Four blocks of 60 kWh; one bus starts full and the other comes back with 40 kWh.
-    stored_kwh = network.kpi("stored_at_day_end", "2026-06-12")[0]
-    charged_kwh = network.value("SELECT sum(value) FROM kpis WHERE name = 'energy_in'")
-    assert 140 + charged_kwh - 4 * 60 == pytest.approx(stored_kwh, abs=1)
-
-
-def test_a_run_names_the_feeds_dates_or_the_missing_depot(tmp_path):
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [("1,yard,", "the depot 'yard' is not in sites"), ("1,,plane", "no bus 'plane'"), ("11,depot,", "route_id '11'")],
+)
+def test_a_wrong_assignment_is_named_with_its_line(tmp_path, row, message):
     network = network_of(tmp_path, "a 1 A@6:00 B@7:00")
-    network.prices()
-    with pytest.raises(InputError, match="from 2026-01-01 to 2026-12-31"):
-        network.run("2027-06-10")
-    network.write("sites", "site_id\neast\nwest")
-    with pytest.raises(InputError, match="several sites, and none is the depot"):
-        network.run()
+    network.write("bus_assignments", f"route_id,depot,model\n{row}")
+    with pytest.raises(InputError, match=f"bus_assignments.csv, line 2.*{message}"):
+        network.blocks()
 
 
-def test_a_holiday_is_planned_with_the_buses_at_rest(tmp_path):
-    exceptions = "service_id,date,exception_type\n" + "\n".join(f"daily,202606{day:02},2" for day in (9, 10, 11))
-    network = network_of(tmp_path, "a 1 A@6:00 B@7:00", calendar_dates=exceptions)
-    network.prices()
-    network.run()
-    assert network.rows("SELECT count(*) FROM notices WHERE topic = 'no bus service'") == [(1,)]
-    assert network.kpi("energy_in")[0] == 0
+def test_a_service_day_is_searched_once(tmp_path, monkeypatch):
+    network = network_of(tmp_path, "a - A@6:00 B@7:00", "b - B@7:00 A@8:00")
+    network.blocks()
+    monkeypatch.delattr("evpipe.features.buses.scheduling.search.build_blocks")
+    assert "trips 2, blocks 1" in network.blocks("2026-06-11")
 
 
-def test_a_listed_bus_has_its_own_figures_and_telemetry(tmp_path):
-    # The horizon ends 12 of the 18 hours before each bus's next 60 km, so the unlisted one then owes 10 + 40 kWh.
-    network = network_of(tmp_path, *(f"{id} {id} A@6:00 C@9:00 A@12:00" for id in "ab"))
-    network.write("vehicles", "vehicle_id,battery_kwh,charge_kw,soc_end\nbus-001,200,50,0.1")
-    network.write("telemetry", "vehicle_id,time,soc\nbus-001,2026-06-10 00:00,0.2")
-    network.prices()
-    network.run()
-    stays = network.rows("SELECT vehicle_id, round(arrival_kwh), round(required_kwh) FROM stays ORDER BY 1, arrival")
-    assert stays == [("bus-001", 40, 80), ("bus-001", 20, 20), ("bus-002", 100, 70), ("bus-002", 40, 50)]
+def test_barrie_takes_no_more_than_a_greedy_search_found(tmp_path):
+    network = Network(tmp_path)
+    network.settings("[buses]\nrechain = true\nsearch_effort = 0.2")
+    network.write("sites", "site_id\ndepot").with_name("gtfs.zip").write_bytes(
+        shared("real/gtfs/barrie.zip").read_bytes()
+    )
+    network.blocks("2026-03-11")
+    assert network.value("SELECT buses FROM bus_days") <= 34
+    assert network.rows("SELECT sum(empty_km) <= 370, sum(missing_kwh) FROM bus_blocks") == [(True, 0)]

@@ -28,7 +28,7 @@ def audit_design(network: Network, design: Design) -> AuditedDesign:
     spans = zip(lines.soc_arrival, lines.soc_target, design.socket_kw[site])
     hours = np.array([_hours(network, *span) for span in spans])
     frequency = lines.min_charges_per_hour
-    buses = np.ceil(frequency * (lines.hours_between_charges + hours) - TOLERANCE / 100)
+    buses = np.maximum(np.ceil(frequency * (lines.hours_between_charges + hours) - TOLERANCE / 100), lines.least_buses)
     busy = np.bincount(site, frequency * hours, len(sites.site_id))
     cycles = frequency * lines.operating_hours_per_year
     line_costs = lines.bus_cost_per_year * buses + cycles * (

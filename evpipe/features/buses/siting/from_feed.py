@@ -1,22 +1,26 @@
 """Lines and candidate sites from a day of a GTFS feed."""
 
-from datetime import date, timedelta
+from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from evpipe.errors import InputError
 from evpipe.features.buses.geometry import Projection
-from evpipe.features.buses.service import BusService, ServiceDay
+from evpipe.features.buses.roads import CHARGER_REACH_M
+from evpipe.features.buses.roster import steady_roster
+from evpipe.features.buses.service import BusService
+from evpipe.features.buses.stints import stints_of
 from evpipe.features.buses.tables import fill_day_tables
+from evpipe.features.buses.traction import Bus
 from evpipe.notices import Notice
 from evpipe.settings.sections.buses import Buses
 from evpipe.settings.sections.siting import Siting
 from evpipe.store.connection import Database, run_script
 from evpipe.workspace import Workspace
 
-TERMINUS_REACH_KM = 1.0
-SAME_TERMINUS_M = 300.0
+ENDLESS_BATTERY_KWH = 1e5
 TERMINUS_SITE = {
     "max_sockets": 40,
     "max_socket_kw": np.inf,
@@ -27,39 +31,81 @@ TERMINUS_SITE = {
 }
 
 
-def lines_from_feed(
-    db: Database, workspace: Workspace, day: date | None, battery_kwh: float
-) -> tuple[pd.DataFrame, pd.DataFrame, list[Notice]]:
-    """Each route as a row of `lines`, its termini, and what was assumed."""
-    settings = workspace.settings.get(Siting)
-    service = BusService(db, workspace, workspace.settings.get(Buses))
-    today = _service_day(service, day)
-    notices = fill_day_tables(service, today.day, today, {})
-    run_script(db, "siting/feed_routes.sql", {})
+@dataclass(frozen=True)
+class FeedLines:
+    day: date
+    routes: pd.DataFrame
+    """Each route's mean trip, and the `lacking_kwh` that its buses must take on the way in a day."""
+    termini: pd.DataFrame
+    sites: pd.DataFrame
+    """The workspace's, with the depot's position even where it is assumed."""
+    fewest_buses: int
+    """For these blocks, with no limit on range."""
+    notices: list[Notice]
+
+
+def read_feed(db: Database, workspace: Workspace, day: date | None, bus: Bus) -> FeedLines:
+    """The routes as the blocks drive them where range is no concern, which is what chargers are to make possible."""
+    endless = replace(bus, battery_kwh=ENDLESS_BATTERY_KWH)
+    service = BusService(db, workspace, workspace.settings.get(Buses), only_bus=endless)
+    if not service.feeds:
+        remedy = "list lines in inputs/lines.csv, or put a GTFS feed at inputs/gtfs.zip"
+        raise InputError("there is no line", remedy=remedy)
+    today = service.on_or_fail(day or service.busiest_day())
+    notices = [notice for notice in fill_day_tables(service, today.day, today) if notice.topic not in ("bus", "blocks")]
+    notices.append(Notice("info", "lines", f"lines are the feed's routes on {today.day:%A %Y-%m-%d}"))
+    battery = {"battery_kwh": ENDLESS_BATTERY_KWH, "soc_max": bus.soc_max, "range_kwh": bus.range_kwh}
+    run_script(db, "siting/feed_routes.sql", battery)
     routes = db.execute("SELECT * FROM siting_routes ORDER BY line_id").df()
+    termini = db.execute("SELECT * FROM siting_termini ORDER BY ends DESC, stop_id, line_id").df()
+    fleet = steady_roster(stints_of(today), today.pools, service.step_s)[1]
+    return FeedLines(today.day, routes, termini, today.sites.drop(columns=["x", "y"]), len(fleet), notices)
+
+
+def lines_of(routes: pd.DataFrame, settings: Siting, battery_kwh: float) -> pd.DataFrame:
+    """Rows of `lines`, by (6.1) and (6.2). The day's driving is spread over the charges that the night leaves."""
     usable_kwh = (settings.soc_target - settings.soc_min) * battery_kwh
     for route in routes[routes["trip_kwh"] > usable_kwh].head(1).itertuples():
         cause = f"one trip of line {route.line_id} takes {route.trip_kwh:.0f} kWh, but a charge gives {usable_kwh:.0f}"
         raise InputError(cause, remedy="raise battery_kwh or soc_target under [siting], or narrow [buses] routes")
-    # (6.1) and (6.2). A bus charges at least once a day, however little it drives.
-    most_trips = np.minimum(routes["trips"], np.maximum(routes["span_hours"] // routes["trip_hours"], 1))
-    trips = np.minimum(usable_kwh // routes["trip_kwh"], most_trips)
-    lines = pd.DataFrame(
+    charge_kwh = np.minimum(usable_kwh // routes["trip_kwh"] * routes["trip_kwh"], routes["lacking_kwh"])
+    charges = routes["lacking_kwh"] / charge_kwh
+    return pd.DataFrame(
         {
             "line_id": routes["line_id"],
-            "soc_arrival": settings.soc_target - trips * routes["trip_kwh"] / battery_kwh,
+            "soc_arrival": settings.soc_target - charge_kwh / battery_kwh,
             "soc_target": settings.soc_target,
-            "hours_between_charges": trips * routes["trip_hours"],
-            "min_charges_per_hour": routes["trips"] / routes["span_hours"] / trips,
+            "hours_between_charges": routes["trips"] * routes["trip_hours"] / charges,
+            "min_charges_per_hour": charges / routes["span_hours"],
             "operating_hours_per_year": routes["span_hours"] * settings.days_per_year,
             "bus_cost_per_year": settings.bus_cost_per_year,
-            "cost_per_cycle": settings.cost_per_km * trips * routes["trip_km"],
+            "cost_per_cycle": settings.cost_per_km * routes["trips"] * routes["trip_km"] / charges,
+            "least_buses": routes["least_buses"],
         }
     )
-    notices.append(
-        Notice("info", "lines", f"lines are the feed's routes on {today.day:%A %Y-%m-%d}, at their mean frequency")
+
+
+def depot_lines(routes: pd.DataFrame, settings: Siting, bus: Bus) -> pd.DataFrame:
+    """Rows of `siting_lines` for routes whose buses charge at the depot only. Their cycle is the day."""
+    buses, day_kwh = routes["least_buses"], routes["trips"] * routes["trip_kwh"]
+    used_kwh, driving_hours = np.minimum(day_kwh / buses, bus.range_kwh), routes["trips"] * routes["trip_hours"] / buses
+    charge_hours = day_kwh / buses / (bus.charge_kw * bus.charge_efficiency)
+    running_cost = settings.cost_per_km * routes["trips"] * routes["trip_km"] * settings.days_per_year
+    return pd.DataFrame(
+        {
+            "line_id": routes["line_id"],
+            "site_id": routes["depot"],
+            "buses": buses,
+            "charge_hours": charge_hours,
+            "wait_hours": np.maximum(24 - driving_hours - charge_hours, 0),
+            "charge_kw": bus.charge_kw,
+            "soc_arrival": bus.soc_max - used_kwh / bus.battery_kwh,
+            "soc_target": bus.soc_max,
+            "hours_between_charges": driving_hours,
+            "charges_per_hour": buses / 24,
+            "cost_per_year": settings.bus_cost_per_year * buses + running_cost,
+        }
     )
-    return lines, db.execute("SELECT * FROM siting_termini ORDER BY ends DESC, stop_id, line_id").df(), notices
 
 
 def sites_at_termini(termini: pd.DataFrame) -> tuple[pd.DataFrame, Notice]:
@@ -68,7 +114,7 @@ def sites_at_termini(termini: pd.DataFrame) -> tuple[pd.DataFrame, Notice]:
     points = stops[["lon", "lat"]].to_numpy(float)
     metres, kept = Projection.around(points).metres(points), list[int]()
     for row, point in enumerate(metres):
-        if not (np.linalg.norm(metres[kept] - point, axis=1) <= SAME_TERMINUS_M).any():
+        if not (np.linalg.norm(metres[kept] - point, axis=1) <= CHARGER_REACH_M).any():
             kept.append(row)
     stops = stops.iloc[kept]
     sites = pd.DataFrame(
@@ -80,16 +126,3 @@ def sites_at_termini(termini: pd.DataFrame) -> tuple[pd.DataFrame, Notice]:
         "and {socket_kw_cost_per_year:g} a kW"
     )
     return sites.sort_values("site_id", ignore_index=True), Notice("warning", "sites", message.format(**TERMINUS_SITE))
-
-
-def _service_day(service: BusService, day: date | None) -> ServiceDay:
-    """Without a day, the busiest of the feed's first seven."""
-    if not service.feeds:
-        raise InputError(
-            "there is no line", remedy="list lines in inputs/lines.csv, or put a GTFS feed at inputs/gtfs.zip"
-        )
-    days = [day] if day else [service.feeds[-1].first_day + timedelta(days=offset) for offset in range(7)]
-    busiest = max(filter(None, map(service.on, days)), key=lambda today: len(today.trips), default=None)
-    if busiest is None:
-        raise service.no_service(days[0])
-    return busiest

@@ -1,6 +1,6 @@
 """The siting problem of a workspace."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -8,7 +8,8 @@ import pandas as pd
 
 from evpipe.errors import InputError
 from evpipe.features.buses.geometry import Projection
-from evpipe.features.buses.siting.from_feed import TERMINUS_REACH_KM, lines_from_feed, sites_at_termini
+from evpipe.features.buses.roads import CHARGER_REACH_M
+from evpipe.features.buses.siting.from_feed import FeedLines, lines_of, read_feed, sites_at_termini
 from evpipe.features.buses.siting.network import Candidates, Lines, Network
 from evpipe.features.buses.traction import Bus
 from evpipe.notices import Notice
@@ -19,6 +20,8 @@ from evpipe.settings.sections.siting import Siting
 from evpipe.store.connection import Database, first_row
 from evpipe.workspace import Workspace
 
+LEAST_LACK_KWH = 0.01
+
 
 @dataclass(frozen=True)
 class Loaded:
@@ -28,32 +31,40 @@ class Loaded:
     places: pd.DataFrame
     """line_id, lon and lat: a line's position, or each of its termini."""
     notices: list[Notice]
+    bus: Bus
+    feed: FeedLines | None
+    """Where the lines come from one, `network` has only those whose buses must charge on the way."""
 
 
 def load_network(db: Database, workspace: Workspace, day: date | None) -> Loaded:
     settings = workspace.settings.get(Siting)
     _refuse_rejected_rows(db)
-    bus, notices = Bus.named(db, workspace.settings.get(Buses).model), []
+    bus, notices, feed = Bus.named(db, workspace.settings.get(Buses).model_names[0]), [], None
     battery_kwh, charge_kw = settings.battery_kwh or bus.battery_kwh, settings.charge_kw or bus.charge_kw
+    bus = replace(bus, battery_kwh=battery_kwh, charge_kw=charge_kw)
     if not (settings.battery_kwh and settings.charge_kw):
         notices.append(Notice("info", "bus", f"a bus of {battery_kwh:g} kWh and {charge_kw:g} kW; see [siting]"))
     lines = db.execute("SELECT * FROM lines ORDER BY line_id").df()
     sites = db.execute("SELECT * FROM candidate_sites ORDER BY site_id").df()
     places, reach_km = lines[["line_id", "lon", "lat"]].dropna(), settings.max_distance_km
+    line_ids = pd.Index(lines["line_id"])
     if lines.empty:
-        lines, places, assumed = lines_from_feed(db, workspace, day, battery_kwh)
-        notices += assumed
+        feed = read_feed(db, workspace, day, bus)
+        lines = lines_of(feed.routes[feed.routes["lacking_kwh"] > LEAST_LACK_KWH], settings, battery_kwh)
+        line_ids, places = pd.Index(feed.routes["line_id"]), feed.termini
+        notices += feed.notices
         if sites.empty:
-            reach_km = TERMINUS_REACH_KM if reach_km is None else reach_km
+            reach_km = CHARGER_REACH_M / 1000 if reach_km is None else reach_km
             sites, notice = sites_at_termini(places)
-            notices.append(notice)
+            places = places[places["has_layovers"]]
+            notices += [notice] * bool(len(lines))
     if sites.empty:
         raise InputError("there is no candidate site", remedy="list some in inputs/candidate_sites.csv")
     sites = sites.fillna({"max_socket_kw": np.inf, "max_total_kw": np.inf})
     network = Network(
         Lines(**broadcast_columns(Lines, len(lines), fields_among(Lines, dict(lines)))),
         Candidates(**broadcast_columns(Candidates, len(sites), fields_among(Candidates, dict(sites)))),
-        _eligible(db, pd.Index(lines["line_id"]), sites, places, reach_km),
+        _eligible(db, line_ids, sites, places, reach_km)[line_ids.get_indexer(lines["line_id"])],
         battery_kwh,
         charge_kw,
         settings.taper_soc,
@@ -61,7 +72,7 @@ def load_network(db: Database, workspace: Workspace, day: date | None) -> Loaded
         settings.socket_margin,
         settings.charging_cost_per_hour,
     )
-    return Loaded(network, sites, places, notices)
+    return Loaded(network, sites, places, notices, bus, feed)
 
 
 def _refuse_rejected_rows(db: Database) -> None:

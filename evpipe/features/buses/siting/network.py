@@ -20,6 +20,8 @@ class Lines:
     operating_hours_per_year: Floats
     bus_cost_per_year: Floats
     cost_per_cycle: Floats
+    least_buses: Floats
+    """Those that its timetable runs at once; 0 for a line that has no timetable."""
 
 
 @dataclass(frozen=True)
@@ -68,9 +70,9 @@ class Network:
         return self.battery_kwh / self.charge_efficiency * hours_per_kwh
 
     def buses(self, power_kw: Floats | float) -> Floats:
-        """The fewest for which (6.15) leaves a wait of zero or more."""
+        """The fewest for which (6.15) leaves a wait of zero or more, but no fewer than run at once."""
         cycle_hours = self.lines.hours_between_charges + self.charge_hours(power_kw)
-        return np.ceil(self.lines.min_charges_per_hour * cycle_hours - ROUND_OFF)
+        return np.maximum(np.ceil(self.lines.min_charges_per_hour * cycle_hours - ROUND_OFF), self.lines.least_buses)
 
     def sockets_needed(self, power_kw: Floats | float) -> Floats:
         """Each line's part of (6.11)."""

@@ -9,7 +9,7 @@ from evpipe.report.charts import BLUE, GREY, ORANGE, axis, bars, map_layout, pla
 
 def build(report: Report) -> Section | None:
     sites = report.frame(
-        "SELECT * FROM result_siting_sites WHERE run_id IN (SELECT run_id FROM siting_sites) ORDER BY site_id"
+        "SELECT * FROM result_siting_sites WHERE run_id IN (SELECT run_id FROM siting_lines) ORDER BY site_id"
     )
     if sites.empty:
         return None
@@ -23,6 +23,8 @@ def build(report: Report) -> Section | None:
         Tile("All costs", f"{run['objective']:,.0f} {currency}", f"a year, within {run['gap']:.3%} of the least"),
     ]
     blocks: list[Block] = [Tiles(tiles)]
+    if len(checks := report.frame("SELECT * FROM siting_checks ORDER BY attempt")):
+        blocks.append(_checks(checks, currency))
     if sites["lat"].notna().any():
         blocks.append(_map(sites.dropna(subset=["lat", "lon"])))
     site_headings = {
@@ -41,12 +43,28 @@ def build(report: Report) -> Section | None:
         "charge_hours": "Charging (h)",
         "wait_hours": "Spare (h)",
     }
+    if len(opened):
+        blocks.append(Table.of(opened, "Sites to build", **site_headings))
     blocks += [
-        Table.of(opened, "Sites to build", **site_headings),
         _cycles(lines),
         Table.of(lines, "Lines", **line_headings),
     ]
     return Section("Charger sites", blocks)
+
+
+def _checks(checks: pd.DataFrame, currency: str) -> Table:
+    headings = {
+        "design": "Design",
+        "sites": "Sites",
+        "sockets": "Sockets",
+        "buses": "Buses",
+        "blocks_split": "Blocks split",
+        "blocks_short": "Blocks too long",
+        "empty_km": "Empty km",
+        "cost_per_year": f"{currency} a year",
+    }
+    named = checks.assign(design=checks["design"].where(~checks["is_chosen"], checks["design"] + " (chosen)"))
+    return Table.of(named, "The timetable on each design that was tried", **headings)
 
 
 def _map(sites: pd.DataFrame) -> Chart:

@@ -12,6 +12,7 @@ from evpipe.features.buses.siting.network import Candidates, Design, Lines, Netw
 HOURS = 1 + 0.5 * np.log(2)
 LINE = {"soc_arrival": 0.4, "soc_target": 0.9, "hours_between_charges": 3, "min_charges_per_hour": 2}
 LINE |= {"line_id": "1", "operating_hours_per_year": 100, "bus_cost_per_year": 1000, "cost_per_cycle": 4}
+LINE |= {"least_buses": 0}
 SITE = {"site_id": "S", "max_sockets": 3, "max_socket_kw": 50, "max_total_kw": 150, "fixed_cost_per_year": 500}
 SITE |= {"socket_cost_per_year": 70, "socket_kw_cost_per_year": 2}
 BUS = {"battery_kwh": 100, "charge_kw": 100, "taper_soc": 0.6, "charge_efficiency": 0.8, "charging_cost_per_hour": 5}

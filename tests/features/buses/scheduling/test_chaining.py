@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from evpipe.features.buses.chaining import NO_TRIP, chain
+from evpipe.features.buses.scheduling.chaining import NO_TRIP, chain
 
 
 @pytest.mark.parametrize(("seed", "count"), [*enumerate([1, 2, 5, 20, 20, 60, 60, 200]), (8, 1300)])

@@ -1,4 +1,4 @@
-"""Chains trips into the fewest blocks.
+"""Chains trips into the fewest blocks, with no limit on range.
 
 Each pair of trips that follow each other saves a bus, so the fewest blocks come from a largest matching of arrivals to
 departures. That is a maximum flow: an arrival links to the first departure that it can reach at a terminus, and may
@@ -11,12 +11,24 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
+from evpipe.features.buses.scheduling.task import Task
 from evpipe.problem import Floats, Ints
 
 FIRST_REACH_S = 120.0
 CELLS_AT_ONCE = 2_000_000
 WINDOW_TRIPS = 600
 NO_TRIP = -1
+
+
+def fewest_blocks(task: Task, trips: Ints) -> list[Ints]:
+    following = chain(task.start_s[trips], task.ready_s[trips], task.origin[trips], task.destination[trips], task.run_s)
+    blocks = []
+    for first in np.setdiff1d(np.arange(len(trips)), following):
+        block = [first]
+        while following[block[-1]] != NO_TRIP:
+            block.append(following[block[-1]])
+        blocks.append(trips[block])
+    return blocks
 
 
 def chain(start_s: Floats, ready_s: Floats, origin: Ints, destination: Ints, run_s: Floats) -> Ints:
