@@ -77,6 +77,7 @@ SERIES: list[Step] = [series.run, tariffs.run, forecasts.run, lookahead.run]
 MODEL: list[Step] = [
     problem.run,
     devices.run,
+    buses.add_margins,
     baseline.run,
     due_times.run,
     ocpp.run,
@@ -88,13 +89,12 @@ MODEL: list[Step] = [
 SHARED_MODEL: Step = partial(sharing.plan_around_appointments, model=MODEL)
 """The same, beside the appointments of `balance`."""
 DAY_AHEAD_TERMS: list[Step] = [reserve.run]
-RENEWAL_TERMS: list[Step] = [reserve.run, hold_position]
-REPLAN_TERMS: list[Step] = RENEWAL_TERMS
+REPLAN_TERMS: list[Step] = [reserve.run, hold_position]
 DOUBTS: list[Step] = [silence.run, unused_rows.run, readings.run, defaults.run]
 """Warnings that the inputs do not suffice to say that every vehicle will be ready."""
 
 DAY_AHEAD_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHARED_MODEL, *DAY_AHEAD_TERMS, *DOUBTS]
-RENEWAL_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHARED_MODEL, *RENEWAL_TERMS, *DOUBTS]
+RENEWAL_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHARED_MODEL, *REPLAN_TERMS, *DOUBTS]
 REPLAN_STEPS: list[Step] = [*DEMAND, *SERIES, SHARED_MODEL, *REPLAN_TERMS, *DOUBTS]
 RENEWAL_CHECK: list[Step] = [*DEMAND, sharing.leave_appointed_cars_out]
 BALANCE_STEPS: list[Step] = [
@@ -123,6 +123,7 @@ REPLAN_OUTPUTS: list[Output] = [
     replan_outputs.take_over,
     *MEMORY,
     *FIGURES,
+    bus_outputs.write_roster,
     withdraw_appointments,
     replan_outputs.write_files,
     device_tables.write_file,
@@ -142,14 +143,13 @@ DAY_AHEAD_OUTPUTS: list[Output] = [
     profiles.write,
 ]
 
-BACKTEST_STEPS: list[Step] = [*DEMAND, *SERIES, *MODEL]
-"""For all of a backtest's days at once, as they really went."""
+BACKTEST_STEPS: list[Step] = [*DEMAND, *SERIES, *(step for step in MODEL if step is not buses.add_margins)]
+"""For all of a backtest's days at once, as they really went. A trip that lacks only its margin is not short."""
 REPLAYED = Stages(
     [add_timetable if step is buses.run else step for step in DEMAND],
     [partial(step, bands=False) if step is forecasts.run else step for step in SERIES],
     MODEL,
     DAY_AHEAD_TERMS,
-    RENEWAL_TERMS,
     REPLAN_TERMS,
     MEMORY,
     [reserves.write, savings.write_steps],

@@ -9,4 +9,4 @@ FROM dated_bookings WHERE known_at <= $now AND greatest(known_at, over_at, drive
 
 DELETE FROM raw_bookings USING changed_bookings c WHERE raw_bookings.file = c.file AND raw_bookings.line = c.line;
 
-INSERT INTO raw_bookings FROM changed_bookings;
+INSERT INTO raw_bookings BY NAME FROM changed_bookings;

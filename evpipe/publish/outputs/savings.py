@@ -57,9 +57,8 @@ def _missing_kwh(plan: Plan, audited: Audited) -> Floats:
     steps = stays.departure_h / horizon.step_hours
     step = np.where(stays.purpose == "session", np.ceil(steps - 1e-9) - 1, np.floor(steps + 1e-9))
     counts = plan.leaves_in_day & np.isin(stays.purpose, ("trip", "session"))
-    return np.bincount(
-        np.clip(step, 0, horizon.day_steps - 1).astype(np.int64), audited.replay.shortfall_kwh * counts, horizon.steps
-    )
+    step = np.clip(step, 0, horizon.day_steps - 1).astype(np.int64)
+    return np.bincount(step, audited.replay.shortfall_kwh * counts, horizon.steps).astype(float)
 
 
 def _end_lead_kwh(plan: Plan) -> float:

@@ -22,7 +22,7 @@ from evpipe.publish.plan import Plan
 from evpipe.publish.writing import Output
 from evpipe.settings.sections.solver import Solver
 from evpipe.solve.methods import solve
-from evpipe.store.connection import append, connect, identifier, registered
+from evpipe.store.connection import append, connect, has_table, identifier, registered
 from evpipe.store.runs import Run
 from evpipe.store.schema import migrate
 from evpipe.workspace import Workspace
@@ -38,7 +38,6 @@ class Stages:
     series: Sequence[Step]
     model: Sequence[Step]
     day_ahead_terms: Sequence[Step]
-    renewal_terms: Sequence[Step]
     replan_terms: Sequence[Step]
     memory: Sequence[Output]
     day_ahead_memory: Sequence[Output]
@@ -50,6 +49,8 @@ def add_timetable(day: Derivation) -> None:
     query = """INSERT INTO day_trips BY NAME FROM timetable_trips
                WHERE "end" > ? - INTERVAL 4 DAY AND start < ? + INTERVAL 1 DAY"""
     day.db.execute(query, [day.day_start, day.horizon.end])
+    if has_table(day.db, "timetable_fleet"):
+        day.db.execute("CREATE TEMP TABLE IF NOT EXISTS day_bus_fleet AS FROM timetable_fleet")
 
 
 class Controller:
@@ -88,7 +89,7 @@ class Controller:
     def renew(self, day: date, now: datetime) -> tuple[Problem, Schedule] | None:
         self.export.move_to(now)
         derived = Derivation.of_day(self.db, self._workspace, day, now=now, known_until=now)
-        return self._plan(derived, self._stages.renewal_terms) if needs_renewal(derived, self._stages.demand) else None
+        return self._plan(derived, self._stages.replan_terms) if needs_renewal(derived, self._stages.demand) else None
 
     def replan(self, now: datetime) -> tuple[Problem, Schedule]:
         self.export.move_to(now)

@@ -13,7 +13,7 @@ from evpipe.problem import Floats
 from evpipe.settings.sections.closed_loop import Backtest
 from evpipe.settings.sections.demand import DROPPED_STATUSES, NO_SHOW_STATUSES
 from evpipe.settings.sections.objective import Objective
-from evpipe.store.connection import Database, arrays, registered, run_script, scalar
+from evpipe.store.connection import Database, arrays, has_table, registered, run_script, scalar
 
 DRAWN_DAYS = 30
 """A booking that began this long before the first day is history, and needs no time drawn for it."""
@@ -73,6 +73,8 @@ def date_the_inputs(days: Derivation) -> dict[str, pa.Table]:
         "timetable_trips": "FROM day_trips WHERE booked_start IS NULL",
         "timetable_vehicles": "FROM day_vehicles ANTI JOIN vehicles USING (vehicle_id)",
     }
+    if has_table(db, "day_bus_fleet"):
+        queries["timetable_fleet"] = "FROM day_bus_fleet"
     return tables | {name: db.sql(query).to_arrow_table() for name, query in queries.items()}
 
 
@@ -98,9 +100,9 @@ class Export:
         ]
         for kind in self._kinds:
             is_known = "known_at < 'infinity'" if foresight else "known_at = '-infinity'"
-            db.execute(f"INSERT INTO raw_{kind} SELECT * EXCLUDE (known_at) FROM dated_{kind} WHERE {is_known}")
+            db.execute(f"INSERT INTO raw_{kind} BY NAME SELECT * EXCLUDE (known_at) FROM dated_{kind} WHERE {is_known}")
         if foresight:
-            db.execute(f"INSERT INTO raw_bookings SELECT * EXCLUDE ({DATES}) FROM dated_bookings WHERE is_real")
+            db.execute(f"INSERT INTO raw_bookings BY NAME SELECT * EXCLUDE ({DATES}) FROM dated_bookings WHERE is_real")
 
     def move_to(self, now: datetime) -> None:
         if self._foresight:
@@ -108,7 +110,7 @@ class Export:
         span = {"since": self._until, "now": now}
         for kind in self._kinds:
             query = f"SELECT * EXCLUDE (known_at) FROM dated_{kind} WHERE known_at > $since::TIMESTAMPTZ"
-            self._db.execute(f"INSERT INTO raw_{kind} {query} AND known_at <= $now", span)
+            self._db.execute(f"INSERT INTO raw_{kind} BY NAME {query} AND known_at <= $now", span)
         run_script(self._db, "closed_loop/known_bookings.sql", span)
         self._until = now.isoformat()
 
