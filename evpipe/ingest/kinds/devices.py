@@ -22,7 +22,7 @@ BATTERIES = Kind(
         Column(
             "soc_end",
             "fraction",
-            "Least charge at the end of the horizon; if empty, its usual charge the day or soc_start, if that is more.",
+            "Least charge at the end of the horizon; if empty, its usual charge or soc_start, if that is more.",
         ),
         Column("taper_soc", "fraction", "Above this charge, the highest power falls linearly to zero at full."),
         Column("wear_per_kwh", "number", "Cost of each kWh given out.", "currency/kWh", default=0.0, at_least=0),
