@@ -6,10 +6,10 @@ Each is a warning; or a refusal, where no reading of the result could be right.
 import numpy as np
 import pandas as pd
 
+from evpipe.ingest.cell_text import name_key
 from evpipe.ingest.intervals import FOREVER
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import Setting
-from evpipe.ingest.values.text import name_key
 from evpipe.ingest.values.times import Times
 from evpipe.ingest.values.words import NO_PRICE, PRICE, edge_of, says
 from evpipe.text import on_lines
@@ -19,8 +19,9 @@ MANY_REPLACED = 0.1
 FEWEST_REPEATS = 4
 MANY_OVERLAPS = 0.3
 LONGEST_USUAL_SESSION = pd.Timedelta(days=14)
-FEWEST_READINGS = 12
 SAMPLE_ROWS = 100_000
+FASTEST_USUAL_KM_H = 250
+HOUR = pd.Timedelta(hours=1)
 DAY = pd.Timedelta(days=1)
 
 
@@ -32,12 +33,13 @@ def doubt_result(source: OpenSource, rows: pd.DataFrame, is_superseded: np.ndarr
     _superseded_rows(source, rows, is_superseded, foreign)
     if source.kind.name in STAYS:
         _lengths_of_stays(source, rows, foreign)
+    if source.kind.name == "bookings" and "distance_km" in rows:
+        _distances_in_metres(source, rows, headers.get("distance_km", "distance_km"))
     if source.kind.name == "sessions" and "vehicle_id" in rows and "departure" in rows:
         _one_vehicle_in_many_places(source, rows, headers.get("vehicle_id"))
     if source.kind.series_by is not None and headers:
         _swapped_days_of_series(source, rows["start"])
         _endless_values(source, rows, foreign)
-        _running_total(source, rows, foreign)
     price = foreign.get("buy_per_kwh", "")
     if says(price, NO_PRICE) and not says(price, PRICE) and not source.options.overrule:
         source.doubt(
@@ -147,32 +149,31 @@ def _endless_values(source: OpenSource, rows: pd.DataFrame, foreign: dict[str, s
         )
 
 
-def _running_total(source: OpenSource, rows: pd.DataFrame, foreign: dict[str, str]) -> None:
-    if "power_kw" not in foreign or len(rows) < FEWEST_READINGS or source.options.overrule:
-        return
-    power_kw = rows["power_kw"].to_numpy()[rows["start"].argsort().to_numpy()]
-    rises = np.diff(power_kw)
-    # A load may rise all morning, but not by a hundredth of itself at each step.
-    if (rises >= 0).all() and (rises > 0).mean() > 0.5 and (np.median(rises) < power_kw[0] / 100 or len(rows) > 100):
-        source.doubt(
-            f"{foreign['power_kw']!r} never falls, like a meter's running total; map a column with the power or the"
-            " energy of each interval"
-        )
+def _distances_in_metres(source: OpenSource, rows: pd.DataFrame, header: str) -> None:
+    hours = (rows["end"] - rows["start"]) / HOUR
+    speed_km_h = (rows["distance_km"] / hours)[(hours > 0) & (rows["distance_km"] > 0)].median()
+    if speed_km_h > FASTEST_USUAL_KM_H:
+        evidence = f"as in km its trips would average {speed_km_h:,.0f} km/h"
+        source.doubt(f"{header!r} looks like metres, {evidence}", Setting("unit.distance_km", ("m",), "m", evidence))
 
 
 def doubt_stamp(source: OpenSource, header: str, times: Times) -> None:
     """Days that run from 00:15 to 00:00 are stamped at the end of each interval."""
-    if "stamp" in source.options.model_fields_set or edge_of(header) or len(times.wall) < 24:
+    if "stamp" in source.options.model_fields_set or edge_of(header):
         return
     walls = pd.Series(times.wall).dropna()
-    first, last = walls.min(), walls.max()
-    if walls.empty or last != last.normalize():
+    if walls.nunique() < 2:
         return
-    step = walls.drop_duplicates().sort_values().diff().median()
+    first, last, step = walls.min(), walls.max(), walls.drop_duplicates().sort_values().diff().median()
     # A day of UTC runs from 01:00+01:00 to 00:00+01:00.
     is_utc_day = pd.Timedelta(minutes=np.nan_to_num(times.offset_minutes[walls.idxmin()])) == step
-    if step <= DAY / 24 and first - step == first.normalize() and not is_utc_day:
+    if step > HOUR or first - step != first.normalize() or is_utc_day:
+        return
+    if last == last.normalize():
         evidence = f"as its times run from {first:%H:%M} on the first day to midnight after the last"
         source.doubt(
             f"{header!r} may mark the end of each interval, {evidence}", Setting("stamp", ("end",), "end", evidence)
         )
+    elif "power_kw" in source.kind.column_names and not source.options.cumulative:
+        # A meter's export that stops in the middle of a day has only half of that evidence.
+        source.worth_setting.append(Setting("stamp", ("end", "start")))

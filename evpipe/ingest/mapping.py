@@ -2,10 +2,10 @@
 
 import re
 
+from evpipe.ingest.cell_text import name_key
 from evpipe.ingest.kinds import Column, Kind
 from evpipe.ingest.table import Table
 from evpipe.ingest.values import units
-from evpipe.ingest.values.text import name_key
 
 SYNONYMS = {"initial": "start", "final": "end", "minimum": "min", "maximum": "max", "power": "kw", "capacity": "kwh"}
 SYNONYMS |= {"latitude": "lat", "longitude": "lon", "eff": "efficiency", "charging": "charge", "rated": "max"}

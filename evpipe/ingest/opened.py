@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import Any
 
 from evpipe.ingest import markup
+from evpipe.ingest.cell_text import NUMBER_PATTERNS, name_key
 from evpipe.ingest.encoding import find_encoding, marked_encoding
 from evpipe.ingest.grids import delimited, json_tables, records, workbook
 from evpipe.ingest.grids.grid import Grid
 from evpipe.ingest.source import Setting, Source
-from evpipe.ingest.values.text import NUMBER_PATTERNS, name_key
 from evpipe.notices import Notice
 
 FOREIGN_MAGIC = (

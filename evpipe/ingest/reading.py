@@ -9,17 +9,19 @@ import pandas as pd
 from evpipe.discovery import modules_of
 from evpipe.errors import InputError
 from evpipe.ingest.archives import unpack
+from evpipe.ingest.cell_text import clean_text, name_key
 from evpipe.ingest.converting import convert
 from evpipe.ingest.doubts import doubt_result
 from evpipe.ingest.file_rows import FileRows
+from evpipe.ingest.formats._stated import overrule
 from evpipe.ingest.kinds import Kind
+from evpipe.ingest.meter_readings import between_readings, look_for_running_total
 from evpipe.ingest.netting import netted
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.plausibility import warn_of_oddities
 from evpipe.ingest.source import RawTable, Source
 from evpipe.ingest.suggesting.drafts import best_draft
 from evpipe.ingest.suggesting.toml_block import suggestion
-from evpipe.ingest.values.text import clean_text
 from evpipe.notices import Notice
 
 READER_VERSION = 5
@@ -64,9 +66,12 @@ def describe(note: Notice, source: Source) -> str:
 def _read_plain(source: OpenSource) -> FileRows:
     reader = _reader(source)
     raw = reader.read(source)
+    if reader.KIND:
+        overrule(source, raw)
     _add_constants(source, raw, overwrite=reader.KIND is not None)
     converted = convert(source, raw)
     headers, netting = {} if reader.KIND else raw.headers, raw.netting
+    read_at = "end" if raw.is_stamped_at_end or "end" in raw.cells else "start"
     del raw  # The text of a large file takes more memory than its rows.
     is_faulty = pd.notna(converted.faults)
     rows = converted.rows[~is_faulty] if is_faulty.any() else converted.rows
@@ -79,9 +84,17 @@ def _read_plain(source: OpenSource) -> FileRows:
         cause = f"{len(wrong):,} of {len(rejected) + len(rows):,} rows cannot be used; here, {wrong.iloc[0]}"
         remedy = f"correct the file, or its settings and mapping under [inputs.{source.kind.name}]"
         raise source.error(cause, remedy, int(wrong.index[0]))
+    # A file with our own power_kw may share its folder with those that a mapping describes.
+    is_of_mapping = source.kind.series_by is not None and name_key(headers.get("power_kw", "power_kw")) != "powerkw"
+    if is_of_mapping:
+        look_for_running_total(source, rows, headers["power_kw"], netting, is_energy=converted.is_energy)
     if netting is not None:
         unread = converted.rows["start"][is_faulty & (netting["sign"].to_numpy() > 0)]
         rows = netted(source, rows, netting[~is_faulty], unread)
+    if source.options.cumulative and is_of_mapping:
+        is_net = netting is not None or isinstance(source.options.columns.get("power_kw"), list)
+        rows, falls = between_readings(source, rows, read_at, is_energy=converted.is_energy, is_net=is_net)
+        rejected = pd.concat([rejected, falls]).sort_index()
     rows = _scaled(source, rows)
     warn_of_oddities(source, rows)
     name = reader.__name__.rpartition(".")[2] if reader.KIND else source.grid.format

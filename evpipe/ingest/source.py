@@ -16,7 +16,8 @@ from evpipe.workspace import Workspace
 
 UNREAD_COLUMNS = "columns that are not read"
 """How the note that lists them begins."""
-MOST_CHOICES = 12
+MOST_CHOICES = 40
+"""Enough for the zones of a market."""
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,8 @@ class Setting:
 
     key: str
     """Such as `date_order`, or `unit.soc` for an entry of a table."""
-    choices: tuple[str, ...]
-    answer: str = OPEN
+    choices: tuple[str | bool, ...]
+    answer: str | bool = OPEN
     """The choice that the file has evidence for."""
     evidence: str = ""
 
@@ -80,9 +81,9 @@ class Source:
         question.setting = setting
         return question
 
-    def contradiction(self, cause: str, key: str, stated: str, column: str, first: str = "") -> Question:
-        """A setting at odds with what the file says. `first` is advice that comes before correcting it."""
-        remedy = f"{first}{self.setting(key, stated)}; or, if the file is wrong, set overrule = true"
+    def contradiction(self, cause: str, key: str, stated: str, column: str) -> Question:
+        """A setting at odds with what the file says."""
+        remedy = f"{self.setting(key, stated)}; or, if the file is wrong, set overrule = true"
         question = Question(cause, remedy=remedy, file=self.name, column=column)
         question.setting = Setting(key, (stated,), stated, "as the file says")
         return question
@@ -122,8 +123,8 @@ class RawTable:
     """Where the file says which zone its local times are in."""
     timezones: dict[str, str | pd.Series] = field(default_factory=dict)
     """Likewise by column, as labels of `values.timezones`: one for all rows, or one for each."""
-    currencies: dict[str, str] = field(default_factory=dict)
-    """By column, where the file names one."""
+    currencies: dict[str, list[str]] = field(default_factory=dict)
+    """By column, those that the file names. For a column that is not listed, that of its unit."""
     unless_hourly: Question | None = None
     """A setting takes kW for kWh or the reverse, which gives the right numbers for hours only."""
     since_midnight: pd.Series | None = None

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from evpipe.ingest.cell_text import clean_text, name_key
 from evpipe.ingest.opened import OpenSource
-from evpipe.ingest.values.text import clean_text, name_key
 from evpipe.ingest.values.units import is_unit
 
 LONGEST_FOOTER = 30

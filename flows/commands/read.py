@@ -13,6 +13,10 @@ FLAGS = {
     "sheet": "which sheet of a workbook",
     "kwp": "scale PV to this size",
 }
+SWITCHES = {
+    "cumulative": "the energy is a meter's running total",
+    "overrule": "let settings hold where the file says otherwise",
+}
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -33,7 +37,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     group.add_argument("--unit", action="append", metavar="[OURS=]UNIT", help="such as kWh, EUR/MWh or soc=%%")
     for name, meaning in (("rows", "read only such rows"), ("subtract", "subtract such rows from those of their time")):
         group.add_argument(f"--{name}", action="append", type=_pair, metavar="THEIRS=VALUE", help=meaning)
-    group.add_argument("--overrule", nargs="?", const="true", help="let settings hold where the file says otherwise")
+    for name, meaning in SWITCHES.items():
+        group.add_argument(f"--{name}", nargs="?", const="true", help=meaning)
     for name, meaning in FLAGS.items():
         group.add_argument(f"--{name.replace('_', '-')}", help=meaning)
 
@@ -56,7 +61,7 @@ def run(arguments: Namespace) -> None:
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
     settings: dict[str, Any] = dict(arguments.set or ())
-    settings |= {name: value for name in (*FLAGS, "overrule") if (value := getattr(arguments, name)) is not None}
+    settings |= {name: value for name in (*FLAGS, *SWITCHES) if (value := getattr(arguments, name)) is not None}
     for ours, theirs in arguments.column or ():
         columns = settings.setdefault("columns", {})
         before = columns.get(ours, [])

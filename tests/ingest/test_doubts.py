@@ -6,7 +6,7 @@ import pytest
 from evpipe import InputError
 from evpipe_flows.cli import main
 from tests.ingest.reading import warnings
-from tests.ingest.test_suggestions import KW, PRICES, SESSIONS, STARTS, stays, table
+from tests.ingest.test_suggestions import KW, PRICES, SESSIONS, stays, table
 from tests.support import DAY
 
 OURS = "arrival,departure,energy_kwh"
@@ -32,7 +32,7 @@ DOUBTFUL = {
     "dates with no clock": ("load", table("start,power_kw", "2026-06-15,{0}", KW), "3 of 4 rows repeat a time"),
     "a running total": ("load", table("start,energy_kwh", "{0},{1}", HOURLY, range(9000, 9072)), "running total"),
     "a lone value": ("prices", "start,buy (EUR/MWh)\n2026-06-15,50", "until the year 2200"),
-    "another currency": ("prices", table("start,buy (DKK/MWh)", "2026-06-15 {0},{1}", STARTS, KW), 'currency = "DKK"'),
+    "metres": ("bookings", "vehicle_id,start,end,distance_km\na,2026-06-15 09:00,2026-06-15 09:15,3200", '= "m"'),
 }
 
 

@@ -157,7 +157,7 @@ REFUSED = {
     "cut workbook": (SAVED["xlsx"][:-200], "damaged"),
     "cut Parquet": (SAVED["Parquet"][:-20], "damaged"),
     "cut JSON": (SAVED["JSON in a wrapper"][:-2], "not valid JSON"),
-    "two sheets": (workbook(May=SHEET, June=SHEET), 'several sheets.*sheet = "May"'),
+    "two sheets": (workbook(May=SHEET, June=SHEET), 'several sheets.*sheet = "[?]".*"May", "June"'),
     "entities": (ENTITIES, "entities, which are not expanded"),
     "web page": ("<html><body>Log in</body></html>", "layout that is not known"),
     "gzip past the limit": (gzip.compress(b"0" * 3_000_000), "unpacked, it is larger than the limit of 1 MB"),

@@ -254,7 +254,7 @@ POWER = {
         "Time,Type,kWh", "2026-06-15 {0},Consumption,{1}\n2026-06-15 {0},Production,7", STARTS, KWH
     ),
     "import beside export": table(
-        "Time,Export (kWh),Import (kWh),Cost", "2026-06-15 {0},0.{2},{1},1.{2}", STARTS, KWH, KW
+        "Time,Export (kWh),Import (kWh),Cost", "2026-06-15 {0},{1},{2},1.{2}", STARTS, (0.5, 0, 1, 0), (3, 3, 3, 4)
     ),
     "stamped at the end": table(
         "Datum;Uhrzeit bis;Wirkleistung [kW];Blindleistung [kvar]", "15.06.2026;{0};{1};{2}", ENDS, KW, KWH

@@ -212,21 +212,6 @@ def test_a_booking_with_dates_and_no_times_is_pointed_out(read_text):
 
 
 @pytest.mark.parametrize(
-    ("cells", "message"),
-    [
-        (["€0.30", "0.3 USD"], "mixes EUR (line 2) and USD (line 3)"),
-        (["$0.30", "0.3 EUR"], "mixes $ (line 2) and EUR (line 3)"),
-        (["$0.30", "0.3 USD"], "and the workspace's in EUR"),
-        (["€0.30", "0.3 EUR"], None),
-    ],
-)
-def test_currencies_in_cells_are_compared(read_text, cells, message):
-    result = read_text("start,buy_per_kwh\n2026-06-10,{}\n2026-06-11,{}".format(*cells), "prices")
-    assert list(result.rows["buy_per_kwh"]) == [0.3, 0.3]
-    assert [message in warning for warning in warnings(result)] == [True] * bool(message)
-
-
-@pytest.mark.parametrize(
     ("table", "kind", "unit", "value"),
     [
         ("vehicle_id,charge_kw,battery_kwh\na,11,60000", "vehicles", {"battery_kwh": "Wh"}, 60),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from evpipe.ingest.values.text import name_key
+from evpipe.ingest.cell_text import name_key
 
 ENVELOPES = {"links", "link", "paging", "pagination", "meta", "metadata", "page", "pageinfo", "responsemetadata"}
 ENVELOPES |= {"cursor", "cursors"}

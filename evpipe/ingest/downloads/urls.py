@@ -14,6 +14,7 @@ from evpipe.ingest.downloads.saving import rows_of, save_input, source_at
 from evpipe.ingest.downloads.secrets import Secrets
 from evpipe.ingest.downloads.shrinking import has_shrunk
 from evpipe.ingest.downloads.web import TRANSIENT_STATUSES, Reply, Visit, raise_for_status
+from evpipe.ingest.kinds import all_kinds
 from evpipe.ingest.reading import read_file
 from evpipe.ingest.source import Source
 from evpipe.settings.sections.fetch import Fetch
@@ -41,9 +42,14 @@ def is_fresh(workspace: Workspace, kind: str, day: date | None) -> bool:
 def download(workspace: Workspace, secrets: Secrets, kind: str, day: date | None, now: datetime) -> None:
     """Rows that were over by `now` may have left the export."""
     settings, earlier = workspace.settings.named(Fetch)[kind], copies(workspace, kind, day)
+    declared = all_kinds()[kind]
     with _visit(settings, secrets, day) as visit:
-        pages = _pages(visit, settings, day)
+        pages = _pages(visit, settings, day, may_be_empty=declared.may_be_empty)
         file = paging.joined(visit, pages)
+        if not pages[0].head.strip():
+            if not declared.may_be_empty:
+                raise EvpipeError(f"{pages[0].response.url.host} sent nothing, not data")
+            file.write_text(",".join(declared.column_names) + "\n")
         # The name is ours, since the address or the server's name for the file could hold a secret or a path.
         path = workspace.inputs / kind / (_stem(day) + _suffix(pages, file))
         if earlier == [path] and filecmp.cmp(path, file, shallow=False):
@@ -70,9 +76,9 @@ def _visit(settings: Fetch, secrets: Secrets, day: date | None) -> Visit:
     )
 
 
-def _pages(visit: Visit, settings: Fetch, day: date | None) -> list[Reply]:
+def _pages(visit: Visit, settings: Fetch, day: date | None, *, may_be_empty: bool) -> list[Reply]:
     pages = [visit.send("GET", visit.url)]
-    if day and pages[0].response.status_code in (204, 404):
+    if day and pages[0].response.status_code in ((404,) if may_be_empty else (204, 404)):
         raise NotYet(f"{pages[0].response.url.host} has no file for {day} yet")
     _raise_unless_data(visit, settings, pages)
     while settings.follow_pages and (address := paging.next_address(visit, pages, settings)):
@@ -94,8 +100,6 @@ def _raise_unless_data(visit: Visit, settings: Fetch, pages: list[Reply]) -> Non
         raise error if response.status_code in TRANSIENT_STATUSES else EvpipeError(f"{error}{which}") from None
     if re.match(rb"\s*<(!doctype html|html)", head, re.IGNORECASE):
         raise EvpipeError(f"{response.url.host} sent a web page{which}, not data")
-    if len(pages) == 1 and not head.strip():
-        raise EvpipeError(f"{response.url.host} sent nothing, not data")
 
 
 def _check(
@@ -115,7 +119,8 @@ def _check(
         copied = read_file(copy).rows if copy else rows[:0]
     except InputError:
         copied = rows[:0]
-    if has_shrunk(kind, copied, rows, settings.least_share, now):
+    is_guarded = not kind.may_be_empty or "least_share" in settings.model_fields_set
+    if is_guarded and has_shrunk(kind, copied, rows, settings.least_share, now):
         count = f"{len(rows):,} row{'s' * (len(rows) != 1)}"
         raise EvpipeError(f"the download has {count} where the copy has {len(copied):,}; {remedy}")
     if day and kind.name == "prices" and rows.empty:

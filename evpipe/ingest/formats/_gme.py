@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from evpipe.ingest.cell_text import clean_text, name_key
 from evpipe.ingest.formats._markets import local_dates, numbered_periods, whole_numbers
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.table import Table
-from evpipe.ingest.values.text import clean_text, name_key
 
 DAYS = ("flowdate", "data", "date")
 HOURS = ("hour", "ora")

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from evpipe.ingest.cell_text import clean_text
 from evpipe.ingest.grids.grid import as_text
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.values.dates import read_written
-from evpipe.ingest.values.text import clean_text
 from evpipe.ingest.values.times import EARLIEST, LATEST, NEVER
 
 

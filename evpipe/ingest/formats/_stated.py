@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from evpipe.ingest.cell_text import name_key
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.values import units
-from evpipe.ingest.values.text import name_key
 from evpipe.ingest.values.times import parse_times
 
 VALUE_COLUMNS = ("buy_per_kwh", "power_kw")
@@ -23,23 +23,7 @@ def is_mapped(source: OpenSource) -> bool:
 
 def unit_as_set(source: OpenSource) -> str | None:
     """Beside a mapping, the unit is set for the files that the mapping describes."""
-    unit = None if source.options.columns else source.options.unit
-    return next(filter(None, map(unit.get, VALUE_COLUMNS)), None) if isinstance(unit, dict) else unit
-
-
-def choose_currency(source: OpenSource, currencies: Iterable[str]) -> str:
-    """The workspace's, since nothing is converted. Without a workspace that of `unit`, or else the first."""
-    offered = list(dict.fromkeys(currencies))
-    ours = source.currency and (units.currency_of(f"{source.currency}/MWh") or source.currency.upper())
-    wanted = ours or units.currency_of(unit_as_set(source) or "")
-    fitting = [currency for currency in offered if not currency or units.may_be_same_currency(currency, wanted)]
-    if ours and not fitting:
-        cause = f"its prices are in {' and '.join(offered)} and the workspace's in {ours}, and nothing is converted"
-        raise source.error(cause, f'get them in {ours}, or set currency = "{offered[0]}" at the top of evpipe.toml')
-    chosen = (fitting or offered)[0]
-    if len(offered) > 1:
-        source.note(f"its prices in {chosen} are read, of: {', '.join(offered)}")
-    return chosen
+    return None if source.options.columns else next(filter(None, map(source.options.unit_of, VALUE_COLUMNS)), None)
 
 
 def price_unit(source: OpenSource, spellings: Iterable[str]) -> str:
@@ -50,9 +34,7 @@ def price_unit(source: OpenSource, spellings: Iterable[str]) -> str:
     }
     if len(found) > 1:
         raise source.error(f"it has several units: {', '.join(sorted(found))}", "request one at a time")
-    unit = next(iter(found), "/MWh")
-    choose_currency(source, [units.currency_of(unit)])
-    return unit
+    return next(iter(found), "/MWh")
 
 
 def check_settings(source: OpenSource, raw: RawTable, stamp: str = "start") -> RawTable:
@@ -65,17 +47,37 @@ def check_settings(source: OpenSource, raw: RawTable, stamp: str = "start") -> R
     is_contradicted = {
         "unit": not _is_same_unit(source, name, as_set["unit"], stated["unit"]),
         "timezone": not _is_same_clock(options.timezone, raw.timezone),
-        "stamp": options.stamp == "end" != stamp,
+        "stamp": "stamp" in options.model_fields_set and options.stamp != stamp,
     }
-    for key in filter(is_contradicted.get, stated):
-        remedy = f'remove {key}, or set it only for the files that need it: [inputs.{source.kind.name}.files."NAME"]'
-        raise source.error(f"{key} is set to {as_set[key]!r}, but the file's is {stated[key]!r}", remedy)
+    if not options.overrule:
+        for key in filter(is_contradicted.get, stated):
+            remedy = (
+                f'remove {key}, or set it only for the files that need it: [inputs.{source.kind.name}.files."NAME"];'
+                " or, if the file is wrong, set overrule = true"
+            )
+            raise source.error(f"{key} is set to {as_set[key]!r}, but the file's is {stated[key]!r}", remedy)
+    elif is_contradicted["stamp"]:
+        raw.cells = raw.cells.assign(start=raw.cells[stamp]).drop(columns="end", errors="ignore")
+        raw.is_stamped_at_end = options.stamp == "end"
     return raw
+
+
+def overrule(source: OpenSource, raw: RawTable) -> None:
+    """Puts the `unit` and `timezone` that are set in place of the publisher's."""
+    if not source.options.overrule or source.options.columns:
+        return
+    for name, stated in raw.units.items():
+        unit = source.options.unit_of(name) or unit_as_set(source)
+        if unit and units.conversion(unit, source.kind.column(name), in_series=source.kind.series_by is not None):
+            raw.currencies[name], raw.units[name] = [units.currency_of(stated or "")], unit
+    raw.timezone = raw.timezone and (source.options.timezone or raw.timezone)
 
 
 def instants(source: OpenSource, cells: pd.Series, timezone: str | None) -> pd.Series:
     """For formats that work out their intervals. Rows whose time cannot be read are rejected and left out."""
-    times = parse_times(source, RawTable(cells.to_frame(), timezone=timezone), {"start": cells}, None)["start"]
+    raw = RawTable(cells.to_frame(), timezone=timezone)
+    overrule(source, raw)
+    times = parse_times(source, raw, {"start": cells}, None)["start"]
     read = pd.Series(times.instants, cells.index).dt.tz_localize("UTC")
     for line, cell in cells[read.isna()].items():
         source.reject([line], f"{cells.name} {str(cell)[:60]!r} is not a time that exists, such as 2026-06-10 14:30")

@@ -2,10 +2,10 @@
 
 import re
 
+from evpipe.ingest.cell_text import clean_text, name_key
 from evpipe.ingest.formats._zones import ALIASES, keep_zone
 from evpipe.ingest.layouts.rows import Found, matches, unread_places
 from evpipe.ingest.table import Table
-from evpipe.ingest.values.text import clean_text, name_key
 from evpipe.ingest.values.words import has_phrase, says
 
 ZONE_HEADERS = ("zone", "bidding zone", "area", "price area", "delivery area")
@@ -28,11 +28,7 @@ def one_zone(table: Table, found: Found) -> Table:
     if not places:
         _check_zone_is_named(table, found, str(wanted))
         return table
-    zones = clean_text(table.at(places[0]))
-    if not wanted and zones.nunique() > 1:
-        cause = "it has several zones and none is chosen"
-        raise source.question(cause, "zone", tuple(zones.dropna().unique()), line=table.line)
-    return keep_zone(table, zones)
+    return keep_zone(table, clean_text(table.at(places[0])))
 
 
 def _spellings(zone: str) -> list[str]:

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from evpipe.ingest.cell_text import name_key
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.table import Table
-from evpipe.ingest.values.text import name_key
 
 ALIASES = (
     ("DE-LU", "10Y1001A1001A82H", "Germany/Luxembourg", "Deutschland/Luxemburg", "GER"),
@@ -49,7 +49,7 @@ def choose_zone(source: OpenSource, zones: Iterable[str], line: int | None = Non
         source.warn(f"its only zone, {names[0]}, is taken to be {wanted}")
         return names[0]
     cause = f"it has no zone {wanted!r}" if wanted else "it has several zones and none is chosen"
-    raise source.error(cause, f"{source.setting('zone', names[0])}, or another of: {', '.join(names)}", line)
+    raise source.question(cause, "zone", tuple(names), line=line)
 
 
 def is_in_zone(source: OpenSource, zones: pd.Series, line: int | None = None) -> pd.Series:

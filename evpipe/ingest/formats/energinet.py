@@ -4,8 +4,9 @@ import re
 
 import pandas as pd
 
+from evpipe.ingest import currencies
 from evpipe.ingest.formats._markets import market_prices
-from evpipe.ingest.formats._stated import check_settings, choose_currency, is_mapped
+from evpipe.ingest.formats._stated import check_settings, is_mapped
 from evpipe.ingest.formats._zones import keep_zone
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
@@ -34,7 +35,7 @@ def read(source: OpenSource) -> RawTable:
         zones = table.text("PriceArea")
         table = keep_zone(table, zones if (source.options.zone or "").upper() == "DE" else zones.replace("DE", "DE-LU"))
     prices = {match[1].upper(): key for key in table.keys if (match := PRICE.fullmatch(key))}
-    currency = choose_currency(source, sorted(prices, key=lambda currency: currency != "EUR"))
+    currency = currencies.choose(source, sorted(prices, key=lambda currency: currency != "EUR"))
     time = next(key for key in TIMES if key in table.keys)
     start, length = table.need(time), pd.Timedelta(minutes=60 if time.startswith("hour") else 15)
     raw = market_prices(start, pd.Series(length, start.index), table.need(prices[currency]), f"{currency}/MWh")

@@ -38,7 +38,7 @@ def recognises(source: OpenSource) -> bool:
 def read(source: OpenSource) -> RawTable:
     start, price, unit, timezone = _from_api(source) if source.container == "json" else _from_chart(source)
     if not (unit := unit or unit_as_set(source)):
-        raise source.error("its prices have no unit", source.setting("unit", "EUR/MWh"), None, str(price.name))
+        raise source.question("its prices have no unit", "unit", ("EUR/MWh", "ct/kWh"), column=str(price.name))
     end = pd.Series(SHORTEST_PERIOD, start.index) if len(start) == 1 else None
     raw = market_prices(start, end, price, price_unit(source, [unit]))
     raw.timezone, raw.decimal = timezone, "." if source.container == "json" else None

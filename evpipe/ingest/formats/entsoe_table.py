@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+from evpipe.ingest.cell_text import clean_text, plain, without_missing
 from evpipe.ingest.formats._markets import market_prices
 from evpipe.ingest.formats._zones import choose_zone, is_in_sequence, keep_zone
 from evpipe.ingest.opened import OpenSource
@@ -11,7 +12,6 @@ from evpipe.ingest.source import RawTable
 from evpipe.ingest.table import Table, read_table
 from evpipe.ingest.values.clock import both_readings
 from evpipe.ingest.values.dates import read_written
-from evpipe.ingest.values.text import clean_text, plain, without_missing
 
 KIND = "prices"
 PUBLISHER = "ENTSO-E"

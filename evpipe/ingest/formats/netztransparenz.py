@@ -4,11 +4,11 @@ import re
 
 import pandas as pd
 
+from evpipe.ingest.cell_text import clean_text
 from evpipe.ingest.formats._zones import choose_zone
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.table import read_table
-from evpipe.ingest.values.text import clean_text
 
 KIND = "activations"
 PUBLISHER = "netztransparenz.de"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from evpipe.ingest.formats._markets import market_prices, text_cells
-from evpipe.ingest.formats._stated import price_unit
+from evpipe.ingest.formats._stated import check_settings, price_unit
 from evpipe.ingest.formats._zones import choose_zone
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
@@ -40,7 +40,10 @@ def read(source: OpenSource) -> RawTable:
     days = [day for (day, *_), is_ours in zip(entries, is_of_zone) if is_ours]
     unit = price_unit(source, (str(day.get("unit") or f"{day.get('currency', '')}/MWh") for day in days))
     raw = market_prices(cells["start"], cells["end"], cells[zone], unit)
-    raw.timezone, raw.decimal = "UTC", "."
+    raw.decimal = "."
+    # Its times end in Z, so no time zone that is set can change them.
+    raw = check_settings(source, raw)
+    raw.timezone = "UTC"
     return raw
 
 

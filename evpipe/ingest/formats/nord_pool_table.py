@@ -2,8 +2,9 @@
 
 import re
 
+from evpipe.ingest import currencies
 from evpipe.ingest.formats._markets import market_prices
-from evpipe.ingest.formats._stated import check_settings, choose_currency, is_mapped
+from evpipe.ingest.formats._stated import check_settings, is_mapped
 from evpipe.ingest.formats._zones import choose_zone
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
@@ -39,7 +40,7 @@ def read(source: OpenSource) -> RawTable:
     last, places = _price_columns(source, header)
     table = read_table(source, last)
     zone = choose_zone(source, dict.fromkeys(zone for zone, _ in places), table.line)
-    currency = choose_currency(source, (currency for area, currency in places if area == zone))
+    currency = currencies.choose(source, (currency for area, currency in places if area == zone))
     raw = market_prices(table.at(0), table.at(1), table.at(places[zone, currency]), f"{currency}/MWh")
     raw.timezone, raw.date_order = TIMEZONES[source.top_keys[header][0].removeprefix("deliverystart")], "dmy"
     return check_settings(source, raw)

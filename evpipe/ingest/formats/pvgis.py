@@ -1,11 +1,11 @@
 """Hourly series of PVGIS, by the European Commission's Joint Research Centre, as CSV or JSON."""
 
+from evpipe.ingest.cell_text import clean_text
 from evpipe.ingest.formats._markets import text_cells
 from evpipe.ingest.formats._solar import inside, modelled_hours, stated_number
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.table import read_table
-from evpipe.ingest.values.text import clean_text
 
 ORDER = 20
 KIND = "pv"

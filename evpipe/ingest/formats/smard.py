@@ -2,12 +2,12 @@
 
 import re
 
+from evpipe.ingest.cell_text import clean_text, without_missing
 from evpipe.ingest.formats._markets import market_prices
 from evpipe.ingest.formats._zones import choose_zone
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.table import read_table
-from evpipe.ingest.values.text import clean_text, without_missing
 
 KIND = "prices"
 PUBLISHER = "SMARD"

@@ -7,7 +7,7 @@ import pandas as pd
 from evpipe.errors import InputError
 from evpipe.ingest.formats._table_zones import one_zone
 from evpipe.ingest.grids.xlsx_cells import XlsxCells
-from evpipe.ingest.layouts import days, statements
+from evpipe.ingest.layouts import days, statements, sums
 from evpipe.ingest.layouts.header import open_table
 from evpipe.ingest.layouts.rows import choose_rows, doubt_repeated_times
 from evpipe.ingest.layouts.time_columns import add_time, split_spans
@@ -70,7 +70,9 @@ def _cells(table: Table, found: dict[str, list[int]]) -> RawTable:
     for name, places in found.items():
         column = table.source.kind.column(name)
         raw.headers[name] = " + ".join(table.names[place] for place in places)
-        if column.type == "time" or len(places) > 1:
+        if column.type == "number" and len(places) > 1 and (total := sums.total(table, name, places)) is not None:
+            raw.cells[name] = total
+        elif column.type == "time" or len(places) > 1:
             add_time(raw, table, name, found)
         else:
             raw.cells[name] = table.at(places[0])

@@ -28,8 +28,7 @@ def read_grid(source: Source, fits: Callable[[Grid], bool], note: Callable[[str]
             book = CalamineWorkbook.from_filelike(file)
         chosen = source.options.sheet
         if chosen is not None and chosen not in book.sheet_names:
-            remedy = f"{source.setting('sheet', book.sheet_names[0])}; it has: {', '.join(book.sheet_names)}"
-            raise source.error(f"it has no sheet {chosen!r}", remedy)
+            raise source.question(f"it has no sheet {chosen!r}", "sheet", tuple(book.sheet_names))
         names = [chosen] if chosen else book.sheet_names
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except (CalamineError, *DAMAGE) as error:
@@ -45,8 +44,9 @@ def read_grid(source: Source, fits: Callable[[Grid], bool], note: Callable[[str]
     fitting = fitting or [name for name, grid in grids.items() if fits(grid)]
     fitting = fitting or [name for name, grid in grids.items() if sum(sum(map(bool, row)) > 2 for row in grid.top) > 1]
     if len(fitting) != 1:
-        remedy = f"{source.setting('sheet', (fitting or list(grids))[0])}; it has: {', '.join(grids)}"
-        raise source.error("it has several sheets and none is chosen", remedy)
+        raise source.question(
+            "it has several sheets and none is chosen", "sheet", tuple(dict.fromkeys([*fitting, *grids]))
+        )
     note(f"only the sheet {fitting[0]!r} is read, of: {', '.join(grids)}")
     return grids[fitting[0]]
 

@@ -65,6 +65,8 @@ class Kind:
     last file that has any counts."""
     is_hand_written: bool = False
     """A short list of things, in which a repeated key or an unknown column is more likely a slip than an update."""
+    may_be_empty: bool = False
+    """A feed of events or readings, which has no rows when nothing has happened."""
 
     @property
     def column_names(self) -> list[str]:

@@ -148,6 +148,7 @@ TELEMETRY = Kind(
         Column("soc", "fraction", "State of charge.", required=True),
     ),
     keys=(("vehicle_id", "time"),),
+    may_be_empty=True,
 )
 
 KINDS = (SITES, VEHICLES, CATEGORIES, BOOKINGS, SESSIONS, TELEMETRY)

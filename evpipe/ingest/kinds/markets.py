@@ -49,6 +49,7 @@ ACTIVATIONS = Kind(
     keys=(("start", "direction"),),
     rules=ENDS_AFTER_START,
     series_by=("direction",),
+    may_be_empty=True,
 )
 
 KINDS = (ASM_BIDS, ACTIVATIONS)

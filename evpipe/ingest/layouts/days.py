@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_float_dtype
 
+from evpipe.ingest.cell_text import clean_text, without_missing
 from evpipe.ingest.table import Table
-from evpipe.ingest.values.text import clean_text, without_missing
 
 CLOCK = r"(\d\d?)[:.h](\d\d)(?::\d\d)?(?: ?([AaPp])[Mm])?"
 CLOCK_HEADER = re.compile(rf"\D*{CLOCK}(?: ?(?:-|–|to|bis) ?{CLOCK})?\D*(?:\.\d)?")

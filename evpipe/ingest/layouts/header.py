@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pandas as pd
 
+from evpipe.ingest.cell_text import MISSING, name_key
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.table import Table, read_table, texts_of
 from evpipe.ingest.values.dates import read_written
-from evpipe.ingest.values.text import MISSING, name_key
 
 NUMBER = re.compile(r"[-+]?[\d.,]*\d")
 

@@ -6,11 +6,11 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
+from evpipe.ingest.cell_text import clean_text, name_key
 from evpipe.ingest.layouts.statements import unit_cells
 from evpipe.ingest.mapping import places_of
 from evpipe.ingest.source import RawTable, Setting
 from evpipe.ingest.table import Table
-from evpipe.ingest.values.text import clean_text, name_key
 from evpipe.ingest.values.words import CONSUMPTION, EXPORT, IMPORT, PRODUCTION, says, words_of
 from evpipe.text import first_few
 
@@ -66,7 +66,9 @@ def doubt_repeated_times(table: Table, found: Found, raw: RawTable) -> None:
             f" {header!r} tells them apart ({first_few(values)})"
         )
         to_map = " or ".join(name for name in source.kind.series_by if name not in found)
-        source.doubt(cause + f" and could be mapped to {to_map}" * bool(to_map), Setting(f"rows.{header}", values))
+        # `*` adds them up, as for the inverters of one plant.
+        setting = Setting(f"rows.{header}", values + ("*",) * (source.kind.name in PRODUCING_KINDS + CONSUMING_KINDS))
+        source.doubt(cause + f" and could be mapped to {to_map}" * bool(to_map), setting)
 
 
 def unread_places(table: Table, found: Found) -> list[int]:
@@ -134,7 +136,7 @@ def _by_direction(table: Table, found: Found) -> tuple[Table, pd.DataFrame | Non
         if table.cells[place].dtype != "str" or table.cells[place][:1000].nunique() > MOST_REGISTERS:
             continue
         cells = clean_text(table.cells[place])
-        if signs := _signs(list(cells.dropna().unique()[: MOST_REGISTERS + 1]), is_producing=kind in PRODUCING_KINDS):
+        if signs := register_signs(list(cells.dropna().unique()[: MOST_REGISTERS + 1]), kind):
             added, subtracted = ([name for name in signs if signs[name] == sign] for sign in (1, -1))
             account = " plus ".join(map(repr, added)) + "".join(f" less {name!r}" for name in subtracted)
             table.source.note(f"by the column {table.names[place]!r}, power_kw is {account}; `rows` chooses otherwise")
@@ -144,12 +146,12 @@ def _by_direction(table: Table, found: Found) -> tuple[Table, pd.DataFrame | Non
     return table, None
 
 
-def _signs(registers: list[str], *, is_producing: bool) -> dict[str, int] | None:
+def register_signs(registers: list[str], kind: str) -> dict[str, int] | None:
     """1, -1 or 0 for each register. None unless all are understood, and those of one sign differ by their rate only."""
     directions = {name: _direction(name) for name in registers}
-    if len(registers) < 2 or None in directions.values():
+    if kind not in PRODUCING_KINDS + CONSUMING_KINDS or len(registers) < 2 or None in directions.values():
         return None
-    if is_producing:
+    if kind in PRODUCING_KINDS:
         weights = {"production": 1} if "production" in directions.values() else {"export": 1}
     else:
         weights = {"import": 1, "export": -1} if "import" in directions.values() else {"consumption": 1, "export": -1}

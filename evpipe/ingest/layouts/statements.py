@@ -9,16 +9,17 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from evpipe.ingest.cell_text import clean_text, name_key, without_missing
+from evpipe.ingest.currencies import of_workspace
 from evpipe.ingest.kinds import Column
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.table import Table
 from evpipe.ingest.values import timezones, units
-from evpipe.ingest.values.text import clean_text, name_key, without_missing
 from evpipe.ingest.values.times import BEGINNINGS
-from evpipe.ingest.values.words import edge_of, says, words_of
+from evpipe.ingest.values.words import PRICE, edge_of, says, words_of
 
-UNIT_WORDS = "unit units uom *einheit eenheid unite unita unidad enhed enhet yksikko jednostka"
+UNIT_WORDS = "unit units uom *einheit eenheid unite unita unidad enhed enhet yksikko* jednostka"
 FILLER_WORDS = "of measure* mesure misura de di medida outer meta* data value* read* type code name info attributes"
 CURRENCY_WORDS = "currency* wahrung valuta devise moneda"
 MOST_SPELLINGS = 12
@@ -57,13 +58,20 @@ def stated_unit(table: Table, place: int, column: Column, used: set[int]) -> str
     return next((unit for unit in stated if unit and column.unit and _fits(table.source, unit, column)), None)
 
 
-def stated_currency(table: Table, place: int) -> str:
-    """Empty if the file names none."""
-    texts = [table.names[place], table.caption(place), *_details(table, CURRENCY_WORDS, place)]
-    for other, name in enumerate(table.names):
-        if says(name, CURRENCY_WORDS) and _is_about(name, CURRENCY_WORDS, table.names[place]):
-            texts += list(clean_text(table.cells[other]).dropna()[:1])
-    return next(filter(None, map(units.currency_in, texts)), "")
+def stated_currencies(table: Table, place: int) -> list[str]:
+    """That of the header; else those of a column of currencies or units; else that of a line above the header."""
+    header, grid, vocabulary = table.names[place], table.source.grid, f"{CURRENCY_WORDS} {UNIT_WORDS}"
+    statements = [[header], [table.caption(place)]]
+    statements += [
+        list(clean_text(table.cells[other]).dropna().unique()[:MOST_SPELLINGS])
+        for other, name in enumerate(table.names)
+        if says(name, vocabulary) and _is_about(name, vocabulary, header)
+    ]
+    statements += [[text] for text in _details(table, vocabulary, place)]
+    titles = (cell for row, line in zip(grid.top, grid.top_lines) if line < table.line for cell in row)
+    statements += [[title] for title in titles if says(title, PRICE) or "/" in (units.split_header(title)[1] or "")]
+    named = (list(dict.fromkeys(filter(None, map(units.currency_in, texts)))) for texts in statements)
+    return next(filter(None, named), [])
 
 
 def add_unit(raw: RawTable, table: Table, column: Column, place: int, used: set[int]) -> None:
@@ -71,14 +79,18 @@ def add_unit(raw: RawTable, table: Table, column: Column, place: int, used: set[
     source, header = table.source, table.names[place]
     is_series, mapped = source.kind.series_by is not None, source.options.columns.get(column.name)
     is_ours = name_key(header) == name_key(column.name) and "%" not in header
+    if column.unit.startswith("currency"):
+        raw.currencies[column.name] = stated_currencies(table, place)
     if is_ours and isinstance(mapped, str) and name_key(mapped) != name_key(header):
         raw.units[column.name] = ""  # The unit was set for the files that the mapping describes.
         return
     stated = None if is_ours else stated_unit(table, place, column, used)
-    currency = ""
-    if column.unit.startswith("currency/") and not is_ours:
-        currency = units.currency_of(stated or "") or stated_currency(table, place)
-        raw.currencies[column.name] = currency
+    if column.name in raw.currencies and (of_unit := units.currency_of(stated or "")):
+        # `SEK` says more than `öre`.
+        named = raw.currencies[column.name]
+        is_named = any(units.may_be_same_currency(of_unit, other) for other in named)
+        raw.currencies[column.name] = named if is_named else [of_unit]
+    currency = "" if is_ours else next(iter(raw.currencies.get(column.name, ())), "")
     unit = _unit_as_set(source, column)
     if unit and not source.options.overrule:
         _compare(raw, source, column, header, unit, stated, currency)
@@ -186,10 +198,8 @@ def _fits(source: OpenSource, unit: str, column: Column) -> units.Conversion | N
 
 
 def _unit_as_set(source: OpenSource, column: Column) -> str | None:
-    setting = source.options.unit
-    if isinstance(setting, dict):
-        return setting.get(column.name)
-    return setting if setting and takes(source, column, setting) else None
+    unit = source.options.unit_of(column.name)
+    return unit if unit and (isinstance(source.options.unit, dict) or takes(source, column, unit)) else None
 
 
 def _compare(
@@ -199,10 +209,11 @@ def _compare(
     key, set_currency = source.unit_key(column.name), units.currency_of(unit)
     if currency and set_currency and not units.may_be_same_currency(currency, set_currency):
         cause = f"the file says that these prices are in {currency}, but unit is set to {unit!r}"
-        if not (source.currency and units.may_be_same_currency(currency, source.currency)):
-            first = f"map a column in {set_currency}; or make {currency} the workspace's currency and "
-            raise source.contradiction(cause, key, units.in_currency(unit, currency), header, first)
-        source.warn(f"{cause}; {source.setting(key, units.in_currency(unit, currency))}")
+        if not source.currency:
+            raise source.contradiction(cause, key, units.in_currency(unit, currency), header)
+        # In any other currency than the workspace's, the prices are refused whatever the unit.
+        if units.may_be_same_currency(currency, of_workspace(source)):
+            source.warn(f"{cause}; {source.setting(key, units.in_currency(unit, currency))}")
     as_set, in_file = _fits(source, unit, column), _fits(source, stated, column) if stated else None
     if stated and as_set and in_file and as_set != in_file:
         cause = f"the file says that these values are in {units.spelled(stated)}, but unit is set to {unit!r}"

@@ -4,10 +4,10 @@ from functools import reduce
 
 import pandas as pd
 
+from evpipe.ingest.cell_text import clean_text, plain, without_missing
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.table import Table
 from evpipe.ingest.values.numbers import parse_numbers
-from evpipe.ingest.values.text import clean_text, plain, without_missing
 from evpipe.ingest.values.times import BEGINNINGS
 from evpipe.ingest.values.words import DURATION, edge_of, says
 

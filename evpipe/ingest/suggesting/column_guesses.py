@@ -5,14 +5,15 @@ from difflib import SequenceMatcher
 
 import pandas as pd
 
+from evpipe.ingest.cell_text import name_key
+from evpipe.ingest.currencies import of_workspace
 from evpipe.ingest.kinds import Column
-from evpipe.ingest.layouts.statements import stated_currency, stated_unit
+from evpipe.ingest.layouts.statements import stated_currencies, stated_unit
 from evpipe.ingest.mapping import alike_in_words, needed_columns
 from evpipe.ingest.suggesting.profiles import Profile
 from evpipe.ingest.suggesting.time_guesses import Moment, guess_times, moments
 from evpipe.ingest.table import Table
 from evpipe.ingest.values import units
-from evpipe.ingest.values.text import name_key
 from evpipe.ingest.values.words import (
     CONSUMPTION,
     DURATION,
@@ -37,7 +38,7 @@ SUNNY = f"{PRODUCTION} pv solar wind yield ertrag output estimate"
 ATTRIBUTE = "type typ art kind class status state zip postal postcode count model make category group"
 HINTS = {
     "vehicle_id": (
-        "plate kennzeichen kenteken targa immatric* vin vehicle* *fahrzeug car bus van ev user* driver",
+        "plate kennzeichen kenteken targa immatric* vin vehicle* *fahrzeug car bus van ev device user* driver",
         ATTRIBUTE,
     ),
     "site_id": ("site garage standort depot location locatie", f"{ATTRIBUTE} lat* lon*"),
@@ -164,6 +165,8 @@ def _by_name(column: Column, profile: Profile) -> float:
         return 2
     if says(name, vetoes) or column.name == "buy_per_kwh" and says(name, NO_PRICE) and not says(name, PRICE):
         return -1
+    if column.name == "buy_per_kwh" and says(name, PRICE) and not says(name, "tarif* rate cost*"):
+        return 1  # That one is called a price and another an LMP does not tell which is paid.
     return strength(name, hints) or 0.5 * (alike_in_words(name, kind.column_names) == [column.name])
 
 
@@ -182,10 +185,8 @@ def _merit_as_number(column: Column, profile: Profile, known: dict[str, list[int
     # Of power and energy side by side, the power needs no interval to be understood.
     merit += 0.2 * (own_unit in units.SCALES["kW"] and column.unit == "kW")
     if column.name == "buy_per_kwh":
-        currency = stated_currency(table, place)
-        merit += 0.3 * bool(currency) + 0.5 * bool(
-            currency and units.may_be_same_currency(currency, source.currency or "EUR")
-        )
+        stated, ours = stated_currencies(table, place), of_workspace(source) or "EUR"
+        merit += 0.3 * bool(stated) + 0.5 * any(units.may_be_same_currency(currency, ours) for currency in stated)
     if source.options.zone and has_phrase(profile.name, source.options.zone):
         merit += 3
     return merit / (1 if profile.distinct > 1 or len(profile.text) < 3 else 4)

@@ -8,9 +8,11 @@ from evpipe.errors import InputError
 from evpipe.ingest.file_rows import FileRows
 from evpipe.ingest.layouts import days
 from evpipe.ingest.layouts.header import open_table
+from evpipe.ingest.layouts.sums import MINUS
 from evpipe.ingest.mapping import locate, needed_columns
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import Question, Setting, Source
+from evpipe.ingest.suggesting import sum_guesses
 from evpipe.ingest.suggesting.column_guesses import guess_columns
 from evpipe.ingest.suggesting.profiles import Profile
 from evpipe.ingest.table import Table
@@ -177,6 +179,14 @@ def _with_columns(draft: Draft) -> Draft:
     for name, places in guesses.places.items():
         headers = [table.address(place) for place in places]
         columns[name] = headers[0] if len(headers) == 1 else headers
+    for name in set(kind.column_names) - {*found, *skipped}:
+        parts = sum_guesses.registers(table) if name == value == "power_kw" else []
+        if not parts and (rise := sum_guesses.rise(table, name)):
+            # One of the two readings may have been taken for the value itself.
+            parts = rise if columns.get(name, rise[0]) in (rise[0], rise[1].removeprefix(MINUS)) else []
+        if parts:
+            columns[name] = parts
+            guesses.candidates.pop(name, None)
     unknown = needed_columns(kind, {*found, *filter(columns.get, columns), *given})
     for name in unknown:
         candidates = guesses.candidates.get(name, []) if kind.column(name).type != "time" else []

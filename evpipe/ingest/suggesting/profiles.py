@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from evpipe.ingest.cell_text import clean_text, plain, without_missing
 from evpipe.ingest.layouts.time_columns import clock_text
 from evpipe.ingest.table import Table
 from evpipe.ingest.values.dates import DAY_US, read_written
 from evpipe.ingest.values.numbers import split_units
-from evpipe.ingest.values.text import clean_text, plain, without_missing
 from evpipe.ingest.values.times import EARLIEST, LATEST
 from evpipe.ingest.values.words import FROM, IDENTIFIER, TO, WHEN, says
 

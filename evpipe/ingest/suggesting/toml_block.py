@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from evpipe.ingest.archives import is_visible
+from evpipe.ingest.cell_text import name_key
 from evpipe.ingest.file_rows import FileRows
 from evpipe.ingest.source import MOST_CHOICES, Setting, Source, toml_key
 from evpipe.ingest.suggesting.drafts import Draft
 from evpipe.ingest.suggesting.profiles import Profile
-from evpipe.ingest.values.text import name_key
 from evpipe.settings.sections.inputs import OPEN, Input, Reading
 from evpipe.text import counted, first_few
 
@@ -120,6 +120,10 @@ def _block(draft: Draft, keys: dict[str, Any], table: str) -> str:
             lines.append(f"{name} = {_value(headers)}")
             if headers == OPEN or name not in draft.bare_dates:
                 lines += _candidates(draft.candidates.get(name, []), "may be" if headers == OPEN else "or else")
+            if headers == OPEN and name == "power_kw" and len(draft.candidates.get(name, [])) > 1:
+                lines.append(
+                    _comment('  or several that are added up, with - before one to subtract: ["A", "B", "-C"]')
+                )
     return "\n".join([*lines, *(_comment(line) for line in _outcome(draft))])
 
 
@@ -160,7 +164,7 @@ def _outcome(draft: Draft) -> list[str]:
     if draft.open_columns:
         return []
     if draft.result is None:
-        return [f"The file is still refused with this: {str(draft.failure).splitlines()[0]}"]
+        return f"The file is still refused with this: {draft.failure}".splitlines()[:2]
     notes = draft.result.notes
     remarks = [f"Warning: {note.message}" for note in notes if note.level == "warning"]
     remarks += [f"Note: {note.message}" for note in notes if note.message.startswith("by the column")]

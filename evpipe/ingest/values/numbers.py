@@ -7,9 +7,9 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api.types import is_numeric_dtype
 
+from evpipe.ingest.cell_text import NUMBER_PATTERNS, OTHER_SIGN, as_strings, clean_text, is_ascii, plain
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import Setting
-from evpipe.ingest.values.text import NUMBER_PATTERNS, OTHER_SIGN, as_strings, clean_text, is_ascii, plain
 
 ACCOUNTING_MINUS, MINUS_AFTER = r"^\((.*)\)$", r"^(.*\d)-$"
 UNIT_AFTER = r"^([-+\d.,' ]*\d) ?([^\d\s.,+)-][^\d]*)$"

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype
 
+from evpipe.ingest.cell_text import clean_text, plain
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.values import clock
 from evpipe.ingest.values.date_order import is_month_first
 from evpipe.ingest.values.dates import DAY_US, Written, read_written
-from evpipe.ingest.values.text import clean_text, plain
 from evpipe.ingest.values.timezones import zone_meant
 
 BEGINNINGS = {"end": "start", "departure": "arrival", "due": "arrival", "drive_end": "drive_start"}

@@ -20,10 +20,15 @@ SCALES = {
 CURRENCIES = {"€": "EUR", "euro": "EUR", "£": "GBP", "$": "", "kr": "", "fr": "CHF", "currency": "", "": ""}
 CURRENCIES |= {code.lower(): code for code in ("EUR", "CHF", "GBP", "USD", "NOK", "SEK", "DKK", "PLN", "CZK", "HUF")}
 CURRENCIES |= {code.lower(): code for code in ("AUD", "CAD", "NZD", "RON", "BGN", "JPY", "CNY", "INR", "BRL", "ZAR")}
+CURRENCIES |= {code.lower(): code for code in ("ISK", "TRY", "UAH", "RUB", "RSD", "HRK", "MKD", "ILS", "AED", "KRW")}
+CURRENCIES |= {code.lower(): code for code in ("SGD", "HKD", "TWD", "THB", "PHP", "MXN", "ARS", "CLP", "COP")}
+CURRENCIES |= {"zł": "PLN", "kč": "CZK", "kc": "CZK", "ft": "HUF", "lei": "RON", "tl": "TRY", "₹": "INR"}
 SHARED_SIGNS = {"$": ("D", "MXN", "ARS", "CLP", "COP", "UYU", "BRL"), "kr": ("K",)}
 """How the codes of the currencies that use each sign end."""
-HUNDREDTHS = {"c", "ct", "cts", "cent", "cents", "¢", "p", "pence", "rp", "rappen", "øre", "öre", "ore", "snt", "gr"}
-HUNDREDTHS |= {"€ct", "€cent", "eurocent", "c€", "eurct"}
+HUNDREDTHS = dict.fromkeys(("c", "ct", "cts", "cent", "cents", "¢"), "") | dict.fromkeys(("øre", "öre", "ore"), "kr")
+HUNDREDTHS |= dict.fromkeys(("€ct", "€cent", "eurocent", "c€", "eurct", "snt"), "EUR")
+HUNDREDTHS |= {"p": "GBP", "pence": "GBP", "rp": "CHF", "rappen": "CHF", "gr": "PLN"}
+"""With the currency that each belongs to, where it tells."""
 _MONEY = "|".join(map(re.escape, sorted(filter(None, {*CURRENCIES, *HUNDREDTHS}), key=len, reverse=True)))
 PRICE_UNIT = rf"(?<![^\W_])({_MONEY})\.?[ _]?(?:/|per|pro|par|je|_| )[ _]?([kmg]?wh)[re]?(?![a-z])"
 HEADER_UNITS = sorted([*(unit for scale in SCALES.values() for unit in scale), "/kwh", "/mwh"], key=len, reverse=True)
@@ -62,12 +67,12 @@ def currency_of(unit: str) -> str:
     money = unit.replace(" ", "").replace(".", "").partition("/")[0].lower()
     if money in SHARED_SIGNS:
         return money
-    return CURRENCIES.get(money, money.upper() if re.match(r"[A-Z]{3}/", unit) and money not in HUNDREDTHS else "")
+    return (CURRENCIES | HUNDREDTHS).get(money, money.upper() if re.match(r"[A-Z]{3}/", unit) else "")
 
 
 def currency_in(text: str) -> str:
     """The currency that a header such as `SpotPriceDKK` or `Price (€)` names, as `currency_of` gives it."""
-    words = [word for word in [*words_of(text), *re.findall("[€£$]", text)] if word not in ("fr", "currency")]
+    words = [word for word in [*words_of(text), *re.findall("[€£$₹]", text)] if word not in ("fr", "currency")]
     if text.isupper() and says(text, "*price*"):
         words.append(text[-3:].lower())  # SPOTPRICEDKK
     return next((currency_of(word) for word in words if word in CURRENCIES), "")
@@ -77,6 +82,12 @@ def in_currency(unit: str, currency: str) -> str:
     """A price's unit with this currency in place of its own. Cents stay cents."""
     money, _, energy = unit.rpartition("/")
     return unit if money.lower().strip(" .") in HUNDREDTHS or not energy else f"{currency}/{spelled(energy.strip())}"
+
+
+def relabelled(unit: str, currency: str) -> str:
+    """The unit that gives the same numbers in another currency."""
+    money, _, energy = unit.rpartition("/")
+    return f"{'ct' if money.lower().strip(' .') in HUNDREDTHS else currency}/{spelled(energy.strip())}"
 
 
 def spelled(unit: str) -> str:

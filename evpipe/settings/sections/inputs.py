@@ -30,6 +30,7 @@ class Reading(Table):
     )
     timezone: str | None = Field(None, description="Time zone of times without an offset, if not the fleet's.")
     stamp: Literal["start", "end"] = Field("start", description="Which edge of its interval a series' time marks.")
+    cumulative: bool = Field(False, description="Whether a series of energy holds a meter's running total.")
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="Settles dates such as 03/04/2025.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal sign; settles numbers such as 1,234.")
     encoding: str | None = Field(None, description="Code page of text that is not Unicode, such as `cp1250`.")
@@ -58,6 +59,9 @@ class Reading(Table):
         except LookupError:
             raise ValueError("not an encoding; Windows in western Europe uses cp1252") from None
         return name and codecs.lookup(name).name
+
+    def unit_of(self, column: str) -> str | None:
+        return self.unit.get(column) if isinstance(self.unit, dict) else self.unit
 
     @property
     def headers(self) -> list[str]:

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from tests.ingest.downloads.support import BOOKINGS, HEADER, TOKEN, distances, fetch, from_url, trips_csv
+from tests.ingest.reading import read
 from tests.support import DAY
 
 
@@ -99,6 +100,17 @@ def test_a_download_may_shrink_for_a_reason(fleet, web, before, after, more, lef
     web.answers = [(200, before), (200, after)]
     assert not fetch(fleet)
     assert not fetch(fleet) and distances(fleet) == left
+
+
+@pytest.mark.parametrize("empty", [(200, "vehicle_id,time,soc\n"), (200, "[]"), (200, ""), (204, "")])
+@pytest.mark.parametrize(("more", "rows"), [("", 0), ("least_share = 0.5", 1)])
+def test_a_feed_of_readings_may_be_empty(fleet, web, empty, more, rows):
+    from_url(fleet, web.url, "telemetry", more)
+    web.answers = [(200, f"vehicle_id,time,soc\ncar,{DAY} 01:00,0.5\n"), empty]
+    assert not fetch(fleet)
+    assert bool(fetch(fleet)) == bool(rows)
+    (copy,) = (fleet.root / "inputs/telemetry").iterdir()
+    assert len(read(copy, "telemetry").rows) == rows
 
 
 def test_a_young_copy_spares_a_request(fleet, web):
