@@ -16,7 +16,7 @@ SELECT route_id AS line_id, count(*) AS trips,
        greatest(avg(legs.hours + extra.hours), 0.01) AS trip_hours,
        greatest(avg(energy_kwh + extra.kwh), 0.01) AS trip_kwh,
        avg(distance_km + extra.km) AS trip_km, sum((energy_kwh + extra.kwh) * lacking_share) AS lacking_kwh,
-       any_value(peak_buses) AS least_buses, mode(depot ORDER BY depot) AS depot,
+       any_value(peak_buses) AS least_buses, mode(if(depot = 'default' AND NOT EXISTS (FROM sites), 'depot', depot)) AS depot,
        greatest((epoch(max("end")) - epoch(min(start))) / 3600, trip_hours) AS span_hours
 FROM legs JOIN extra USING (block_id) JOIN (SELECT route_id, peak_buses FROM day_bus_routes WHERE trips > 0) USING (route_id)
 JOIN (SELECT block_id, depot FROM day_bus_blocks) USING (block_id)

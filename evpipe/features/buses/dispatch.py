@@ -44,6 +44,9 @@ class Dispatch:
         self._check_service(coming[0], last_day)
         earlier = self._db.execute("SELECT vehicle_id, depot, model FROM day_bus_earlier_fleet").df()
         fleet = known_fleet(service.pools.all, earlier.set_index("vehicle_id"), self._listed)
+        if self._options.fleet_size and not self._is_under_way:
+            surplus = max(len(fleet) - self._options.fleet_size, 0)
+            fleet = fleet.drop(fleet.index.difference(self._listed.index)[::-1][:surplus])
         query = "SELECT count(*) FROM day_bus_plans WHERE day = $1::DATE - 1 OR day = $1 AND $2"
         is_first = not scalar(self._db, query, [day.day, self._is_under_way])
         stints = self._stints(coming, fleet, is_first)

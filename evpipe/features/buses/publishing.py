@@ -143,7 +143,7 @@ def _fleet_lines(run: Run) -> list[str]:
     pools = [f"{count:,} of {model} at {depot}" for count, model, depot in run.db.execute(query).fetchall()]
     bound = f"with no limit on range, and chained anew, the trips need {fewest:,}"
     but = ", but not all keep their charge" * bool(scalar(run.db, "SELECT max(missing_kwh) FROM day_bus_blocks"))
-    return [f"{buses:,} drive these blocks day after day{but}", bound, *(pools if len(pools) > 1 else [])]
+    return [f"{buses:,} for these blocks, day after day{but}", bound, *(pools if len(pools) > 1 else [])]
 
 
 def _split_lines(run: Run) -> list[str]:
@@ -154,7 +154,9 @@ def _split_lines(run: Run) -> list[str]:
     ((blocks, parts, short, buses, more_km),) = run.db.execute(query).fetchall()
     if not blocks:
         return []
-    result = f"{buses:,} buses and {more_km:,.0f} km more empty running" + f"; {short:,} stay too long" * (short > 0)
+    result = f"{counted(buses, 'bus')} and {more_km:,.0f} km more empty running" + f"; {short:,} stay too long" * (
+        short > 0
+    )
     return [
         f"split = true under [buses] cuts {counted(blocks, 'block')} into {parts:,} (see bus_splits): {result}",
         "rechain = true builds all blocks anew, which usually takes fewer buses",

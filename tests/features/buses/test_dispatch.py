@@ -51,6 +51,12 @@ def test_two_buses_take_turns_where_the_night_is_too_short(tmp_path):
     )
 
 
+def test_a_smaller_fleet_size_retires_the_highest_numbers(tmp_path):
+    network = planned(tmp_path, *(f"{id} {id} A@6:00 B@7:00 A@8:00" for id in "ab"))
+    network_of(tmp_path, "a a A@6:00 B@7:00 A@8:00", tables="fleet_size = 1").plan("2026-06-11")
+    assert network.rows("SELECT DISTINCT vehicle_id FROM stays WHERE day(day) = 11") == [("bus-001",)]
+
+
 def test_a_spare_takes_over_in_a_break_that_is_too_short(tmp_path):
     trips = ["a X A@6:00 C@7:00 A@8:00 B@8:30 A@9:00", "b X A@10:00 C@11:00 A@12:00 B@12:30 A@13:00"]
     network = planned(tmp_path, *trips)

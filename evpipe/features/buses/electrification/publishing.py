@@ -10,7 +10,7 @@ from evpipe.publish.writing import store_notices
 from evpipe.settings.sections.buses import Buses
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run
-from evpipe.text import labelled_lines
+from evpipe.text import counted, labelled_lines
 
 FOLDER = "electrification"
 MOST_LISTED = 5
@@ -37,7 +37,9 @@ def publish_answers(run: Run, question: Question, answers: Sequence[Answer], inp
     is_kept = cases["blocks_split"].any() and not run.workspace.settings.get(Buses).rechain
     parts = {
         "Needs": _table(cases, run.workspace.settings.general.currency),
-        "Bound": [f"with no limit on range, and chained anew, the trips need {cases['fewest_buses'].max():,} buses"]
+        "Bound": [
+            f"with no limit on range, and chained anew, the trips need {counted(cases['fewest_buses'].max(), 'bus')}"
+        ]
         + ["the feed's blocks are split where too long; rechain = true under [buses] usually takes fewer buses"]
         * bool(is_kept),
         "At risk": at_risk + [f"and {more:,} more in the electrification_risks view"] * (more > 0) or ["none"],

@@ -7,6 +7,7 @@ import pandas as pd
 
 from evpipe.report.blocks import Block, Chart, Report, Section, Table, Text, Tile, Tiles
 from evpipe.report.charts import PALETTE, axis, bars, closed, plain, plain_all, step_line
+from evpipe.text import counted
 
 SUMMED = ["buses", "sockets", "depot_kw", "energy_kwh", "energy_cost"]
 NOTICES = """SELECT DISTINCT level, message FROM result_notices
@@ -45,9 +46,9 @@ def build(report: Report) -> Section | None:
 
 
 def _tile(model: str, rows: pd.DataFrame, has_risks: bool) -> Tile:
-    depot = f"{rows['sockets'].max():,.0f} sockets and {rows['depot_kw'].max():,.0f} kW"
+    depot = f"{counted(rows['sockets'].max(), 'socket')} and {rows['depot_kw'].max():,.0f} kW"
     note = depot + "; some blocks run out of charge" * has_risks
-    return Tile(model, f"{rows['buses'].max():,.0f} buses", note, "bad" if has_risks else "plain")
+    return Tile(model, counted(rows["buses"].max(), "bus"), note, "bad" if has_risks else "plain")
 
 
 def _case_table(cases: pd.DataFrame, currency: str) -> Table:

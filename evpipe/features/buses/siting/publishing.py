@@ -110,8 +110,8 @@ def _timetable_lines(run: Run, loaded: Loaded, choice: Choice) -> list[str]:
         return []
 
     def described(check: Check) -> str:
-        split = f", once {counted(check.blocks_split, 'block')} of the feed are split" * (check.blocks_split > 0)
-        return f"{check.buses:,} buses{split}" + f"; {check.blocks_short:,} blocks stay too long" * (
+        split = f", with {counted(check.blocks_split, 'block')} of the feed split" * (check.blocks_split > 0)
+        return f"{counted(check.buses, 'bus')}{split}" + f"; {check.blocks_short:,} blocks stay too long" * (
             check.blocks_short > 0
         )
 
@@ -164,7 +164,7 @@ def _summary(run: Run, loaded: Loaded, choice: Choice, notices: list[Notice]) ->
         "Solver": [f"{run.figures['solve_seconds']:.1f} s, {proof}"],
         "Files": [str(run.workspace.out(FOLDER))],
     }
-    title = f"Design for {counted(lines, 'line')} and {buses:,} buses: "
+    title = f"Design for {counted(lines, 'line')} and {counted(buses, 'bus')}: "
     title += (
         f"{counted(design.sockets.sum(), 'socket')} at {counted(len(opened), 'site')}"
         if len(opened)
