@@ -137,6 +137,7 @@ DAY_AHEAD_OUTPUTS: list[Output] = [
     events.write,
     flex_files.write,
     bus_outputs.write,
+    bus_outputs.write_roster,
     withdraw_appointments,
     schedule_files.write,
     device_tables.write_file,

@@ -13,6 +13,9 @@ def run(day: Derivation) -> None:
     known = arrays(day.db, f"SELECT baseline_arrival_kwh, baseline_required_kwh, top_up_kwh {STAYS_IN_ORDER}")
     arrival_kwh, whole_kwh, top_up_kwh = stays.arrival_kwh.copy(), stays.required_kwh.copy(), np.zeros(len(stays))
     arrival_kwh[~stays.is_storage], whole_kwh[~stays.is_storage], top_up_kwh[~stays.is_storage] = known.values()
+    # A bus that charges on arrival takes its margins too. No battery takes more than fits.
+    whole_kwh = np.where(stays.purpose == "trip", stays.required_kwh, whole_kwh)
+    top_up_kwh = np.minimum(top_up_kwh, stays.max_kwh)
     if stays.is_storage.any():
         query = "SELECT baseline_arrival_kwh AS kwh FROM day_batteries ORDER BY vehicle_id"
         arrival_kwh[stays.is_storage] = arrays(day.db, query)["kwh"]

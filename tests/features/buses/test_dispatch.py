@@ -35,6 +35,13 @@ def test_one_bus_drives_two_blocks_and_its_first_day_costs_what_the_next_does(tm
     assert costs(network) == pytest.approx([40 * 0.1] * 2, abs=0.05)
 
 
+def test_a_day_that_takes_more_than_a_battery_is_saved_on_steadily(tmp_path):
+    # 100 km on 90 kWh. The plan buys 70 kWh at night and 30 to leave half full at 20:00; on arrival all costs 0.30.
+    trips = ["a X A@6:00 C@8:00 A@10:00 B@11:00 A@12:00", "b X A@20:00 B@20:30 A@21:00"]
+    network = planned(tmp_path, *trips, days=3)
+    assert network.kpi("cost", "2026-06-12") == pytest.approx((7 + 9, 30), abs=0.2)
+
+
 def test_two_buses_take_turns_where_the_night_is_too_short(tmp_path):
     # Between 03:00 and 04:00 a bus gains 50 of the 80 kWh that it needs.
     trip = "a X A@4:00 C@9:00 A@14:00 B@20:00 A@27:00"
