@@ -12,9 +12,14 @@ ENVELOPES |= {"cursor", "cursors"}
 NEXT = [f"next{page}{link}" for link in ("url", "uri", "link", "href", "") for page in ("", "page")]
 NEXT += ["odatanextlink", "nextrecordsurl"]
 CURSORS = ("nextcursor", "nextpagecursor", "nexttoken", "nextpagetoken", "continuationtoken", "nextoffset")
-HAS_MORE = ("hasmore", "hasnext", "hasnextpage", "hasmorepages")
+HAS_MORE = ("hasmore", "hasnext", "hasnextpage", "hasmorepages", "exceededtransferlimit")
 PAGE_NUMBERS = ("page", "currentpage", "pagenumber")
 PAGE_COUNTS = ("totalpages", "lastpage", "pagecount", "pages")
+TOTALS = ("totalcount", "totalresults", "totalrecords", "totalelements", "totalitems", "nhits", "odatacount")
+PAGE_SIZES = ("limit", "offset", "pagesize", "perpage")
+"""Only beside one of these does a bare `total` count rows. Elsewhere it may be a sum."""
+HEADER_KEYS = ("columns", "fields", "header", "headers")
+"""Lists that each page repeats."""
 PAGING_KEYS = {*ENVELOPES, *NEXT, *CURSORS} - {"meta", "metadata"}
 
 
@@ -45,6 +50,20 @@ def next_page(document: Any) -> NextPage | None:
     if number is not None and (has_more or (count or 0) > max(number, 1)):
         return NextPage(cursor=str(number + 1))
     return NextPage() if has_more or any(value is True for value in nexts) else None
+
+
+def stated_total(document: Any, *, is_paged: bool = False) -> int | None:
+    """How many rows there are on all pages."""
+    fields = dict(_fields(document))
+    return _whole_number(fields, TOTALS + ("total",) * (is_paged or any(key in fields for key in PAGE_SIZES)))
+
+
+def row_count(document: Any) -> int | None:
+    """The length of its longest list, in objects at any depth. None if it has no list."""
+    if not isinstance(document, dict):
+        return len(document) if isinstance(document, list) else None
+    counts = (row_count(value) for name, value in document.items() if name_key(name) not in (*HEADER_KEYS, *ENVELOPES))
+    return max((count for count in counts if count is not None), default=None)
 
 
 def without_links(document: Any) -> Any:

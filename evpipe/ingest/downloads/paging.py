@@ -13,21 +13,25 @@ import httpx
 
 from evpipe.errors import EvpipeError
 from evpipe.ingest.archives import LARGEST_DOCUMENT_BYTES, MB, MOST_MEMBERS
-from evpipe.ingest.downloads.next_page import NextPage, next_page, without_links
+from evpipe.ingest.downloads.next_page import HEADER_KEYS, NextPage, next_page, row_count, stated_total, without_links
 from evpipe.ingest.downloads.web import Reply, Visit, retry_after_s
 from evpipe.settings.sections.fetch import Fetch
 
 MOST_PAGES = MOST_MEMBERS
 MOST_PAUSES, USUAL_PAUSE_S = 3, 5
-HEADER_KEYS = ("columns", "fields", "header", "headers")
-"""Lists that each page repeats."""
+OFFSET_PARAMETER = re.compile(r"(?i).*offset|\$?skip|start")
 FIRST_PAGE_ONLY = "or follow_pages = false to read the first page alone"
 
 
 def next_address(visit: Visit, pages: list[Reply], settings: Fetch) -> httpx.URL | None:
     """That of the page after these, from the `Link` header or else from the JSON."""
-    response = pages[-1].response
-    following = _in_header(response) or next_page(_document(pages[-1]))
+    response, document = pages[-1].response, _document(pages[-1])
+    following = _in_header(response) or next_page(document)
+    # CKAN links to a next page even from an empty one.
+    if row_count(document) == 0 and stated_total(document, is_paged=True) is not None:
+        return None
+    if following in (None, NextPage()):
+        following = _by_count(pages, document, settings, has_more=following is not None) or following
     if following is None:
         return None
     if following.link:
@@ -42,6 +46,25 @@ def next_address(visit: Visit, pages: list[Reply], settings: Fetch) -> httpx.URL
     if len(pages) >= MOST_PAGES:
         raise EvpipeError(f"{response.url.host} has over {MOST_PAGES:,} pages; ask for larger pages, {FIRST_PAGE_ONLY}")
     return address
+
+
+def _by_count(pages: list[Reply], document: Any, settings: Fetch, *, has_more: bool) -> NextPage | None:
+    """For a reply that names no next page, but says that it holds only some of the rows."""
+    response, count = pages[-1].response, row_count(document) or 0
+    total = stated_total(document) or _total_in_header(response) or 0
+    if OFFSET_PARAMETER.fullmatch(settings.page_parameter or "") and count:
+        skipped = response.url.params.get(settings.page_parameter, "")
+        count += int(skipped) if skipped.isdecimal() else 0
+        return NextPage(cursor=str(count)) if has_more or count < total else None
+    if len(pages) == 1 and 0 < count < total:
+        remedy = 'ask for larger pages, or name the parameter for the rows to skip, as in page_parameter = "offset"'
+        raise EvpipeError(f"{response.url.host} sent {count:,} of {total:,} rows; {remedy}, {FIRST_PAGE_ONLY}")
+    return None
+
+
+def _total_in_header(response: httpx.Response) -> int | None:
+    total = response.headers.get("X-Total-Count", "")
+    return int(total) if total.isdecimal() else None
 
 
 def fetch_page(visit: Visit, address: httpx.URL) -> Reply:

@@ -25,7 +25,7 @@ class Fetch(Section):
     )
     follow_pages: bool = Field(True, description="Whether to fetch the further pages of a reply.")
     page_parameter: str | None = Field(
-        None, description="The query parameter for the next page, where a reply gives a cursor or number and no link."
+        None, description="The query parameter for a cursor, page number or offset, where a reply gives no link."
     )
 
     _check_url = field_validator("url")(web_address)

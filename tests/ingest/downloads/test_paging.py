@@ -96,3 +96,35 @@ def test_the_first_page_alone_can_be_asked_for(fleet, web):
     from_url(fleet, web.url, more="follow_pages = false")
     web.answers = [page([1], next="/2")]
     assert not fetch(fleet) and len(web.seen) == 1
+
+
+COUNTED = {
+    "a total": [page([1, 2], total_count=3), page([3], total_count=3)],
+    "a total beside a limit": [page([1, 2], total=3, limit=2), page([3], total=3, limit=2)],
+    "a header": [(*page(hours), {"X-Total-Count": 3}) for hours in ([1, 2], [3])],
+    "ArcGIS": [page([1, 2], exceededTransferLimit=True), page([3])],
+}
+
+
+@pytest.mark.parametrize("name", COUNTED)
+@pytest.mark.parametrize("parameter", ["", 'page_parameter = "offset"'])
+def test_a_reply_with_only_some_of_its_rows_is_continued_or_refused(fleet, web, name, parameter):
+    from_url(fleet, web.url, more=parameter)
+    web.answers = list(COUNTED[name])
+    if parameter:
+        assert not fetch(fleet) and distances(fleet) == [1, 2, 3]
+        assert [request.query.get("offset") for request in web.seen] == [None, "2"]
+    else:
+        assert "follow_pages = false" in fetch(fleet)
+
+
+def test_a_total_may_be_a_sum(fleet, web):
+    from_url(fleet, web.url)
+    web.answers = [page([4, 5], total=9)]
+    assert not fetch(fleet) and distances(fleet) == [4, 5]
+
+
+def test_an_empty_page_ends_links_that_never_do(fleet, web):
+    from_url(fleet, web.url)
+    web.answers = [page(hours, total=2, _links={"next": f"/?offset={n}"}) for n, hours in ((2, [1, 2]), (4, []))]
+    assert not fetch(fleet) and distances(fleet) == [1, 2]
