@@ -33,7 +33,7 @@ def forecast_gaps(
     horizon: Horizon,
     missing: Mapping[str, Bools],
     history_end: datetime,
-    bands: bool,
+    bands: bool = True,
 ) -> tuple[dict[str, Floats], pd.DataFrame]:
     """Each series' forecast for the horizon's steps, and the rows that stand in for missing ones.
 
