@@ -67,6 +67,7 @@ def _read_plain(source: OpenSource) -> FileRows:
     reader = _reader(source)
     raw = reader.read(source)
     if reader.KIND:
+        raw.decimal = "." if source.container == "json" else raw.decimal
         overrule(source, raw)
     _add_constants(source, raw, overwrite=reader.KIND is not None)
     converted = convert(source, raw)

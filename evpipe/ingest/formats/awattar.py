@@ -22,5 +22,4 @@ def read(source: OpenSource) -> RawTable:
     table = read_table(source, source.find_header(_is_header) or 0)
     unit = price_unit(source, table.text("unit").dropna().unique())
     raw = market_prices(table.text("start_timestamp"), table.text("end_timestamp"), table.need("marketprice"), unit)
-    raw.decimal = "." if source.container == "json" else None
     return check_settings(source, raw)

@@ -39,5 +39,5 @@ def read(source: OpenSource) -> RawTable:
     time = next(key for key in TIMES if key in table.keys)
     start, length = table.need(time), pd.Timedelta(minutes=60 if time.startswith("hour") else 15)
     raw = market_prices(start, pd.Series(length, start.index), table.need(prices[currency]), f"{currency}/MWh")
-    raw.timezone, raw.decimal = TIMES[time], "." if source.container == "json" else None
+    raw.timezone = TIMES[time]
     return check_settings(source, raw)

@@ -41,7 +41,7 @@ def read(source: OpenSource) -> RawTable:
         raise source.question("its prices have no unit", "unit", ("EUR/MWh", "ct/kWh"), column=str(price.name))
     end = pd.Series(SHORTEST_PERIOD, start.index) if len(start) == 1 else None
     raw = market_prices(start, end, price, price_unit(source, [unit]))
-    raw.timezone, raw.decimal = timezone, "." if source.container == "json" else None
+    raw.timezone = timezone
     raw.date_order = "dmy" if str(start.name).startswith("Datum") else None
     return check_settings(source, raw)
 

@@ -12,10 +12,10 @@ from evpipe.ingest.source import RawTable
 from evpipe.ingest.table import Table, read_table
 from evpipe.ingest.values.clock import both_readings
 from evpipe.ingest.values.dates import read_written
+from evpipe.ingest.values.timezones import REGIONS, fixed_zone
 
 KIND = "prices"
 PUBLISHER = "ENTSO-E"
-TIMEZONES = {"CET": "Europe/Brussels", "EET": "Europe/Helsinki", "WET": "Europe/Lisbon", "UTC": "UTC"}
 SPAN = r"^(.*?:\d\d(?: *\(\w+\))?) *- *(\d.*)$"
 
 
@@ -50,6 +50,8 @@ def read(source: OpenSource) -> RawTable:
         source.leave_out(start[is_blank].index[is_skipped], "it stands for the hour that the clocks skip")
     raw = market_prices(start, end.where(end != spans), price, _unit(table))
     raw.cells = raw.cells[~raw.cells.index.isin(list(source.unused))]
+    if "currency" in table.keys and len(named := table.text("currency").dropna().unique()) > 1:
+        raw.currencies["buy_per_kwh"] = list(named)
     raw.timezone, raw.date_order = timezone, "dmy"
     return raw
 
@@ -59,8 +61,7 @@ def _timezone(table: Table, header: int) -> str | None:
     above = [cell for row in table.source.grid.top[:header] for cell in row]
     for text in (str(table.need("mtu*").name), *above):
         if match := re.search(r"(?<![A-Z])(CET|EET|WET|UTC)(?: ?([+-])0?(\d+))?", text.upper()):
-            # The names of fixed zones have the opposite sign.
-            return f"Etc/GMT{'-' if match[2] == '+' else '+'}{match[3]}" if match[2] else TIMEZONES[match[1]]
+            return fixed_zone(match[2], int(match[3])) if match[2] else REGIONS.get(match[1].lower(), "UTC")
     table.source.warn("it does not say which time zone its times are in, so they are taken as local")
     return None
 

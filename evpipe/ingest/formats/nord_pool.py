@@ -40,7 +40,6 @@ def read(source: OpenSource) -> RawTable:
     days = [day for (day, *_), is_ours in zip(entries, is_of_zone) if is_ours]
     unit = price_unit(source, (str(day.get("unit") or f"{day.get('currency', '')}/MWh") for day in days))
     raw = market_prices(cells["start"], cells["end"], cells[zone], unit)
-    raw.decimal = "."
     # Its times end in Z, so no time zone that is set can change them.
     raw = check_settings(source, raw)
     raw.timezone = "UTC"

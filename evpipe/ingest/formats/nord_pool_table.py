@@ -9,16 +9,16 @@ from evpipe.ingest.formats._zones import choose_zone
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.table import read_table
+from evpipe.ingest.values.timezones import REGIONS
 
 KIND = "prices"
 PUBLISHER = "Nord Pool"
 PRICE = re.compile(r"([A-Z0-9-]{2,5}|System|50Hz) Price \(([A-Z]{3})(?:/MWh)?\)")
-TIMEZONES = {"cet": "Europe/Oslo", "eet": "Europe/Helsinki", "utc": "UTC"}
-"""CET stands for the clock of central Europe, with its summer time."""
+CLOCKS = ("cet", "eet", "utc")
 
 
 def _is_header(keys: list[str]) -> bool:
-    return any(keys[:2] == [f"deliverystart{zone}", f"deliveryend{zone}"] for zone in TIMEZONES)
+    return any(keys[:2] == [f"deliverystart{zone}", f"deliveryend{zone}"] for zone in CLOCKS)
 
 
 def _price_columns(source: OpenSource, header: int) -> tuple[int, dict[tuple[str, str], int]]:
@@ -42,5 +42,5 @@ def read(source: OpenSource) -> RawTable:
     zone = choose_zone(source, dict.fromkeys(zone for zone, _ in places), table.line)
     currency = currencies.choose(source, (currency for area, currency in places if area == zone))
     raw = market_prices(table.at(0), table.at(1), table.at(places[zone, currency]), f"{currency}/MWh")
-    raw.timezone, raw.date_order = TIMEZONES[source.top_keys[header][0].removeprefix("deliverystart")], "dmy"
+    raw.timezone, raw.date_order = REGIONS.get(source.top_keys[header][0].removeprefix("deliverystart"), "UTC"), "dmy"
     return check_settings(source, raw)

@@ -35,6 +35,5 @@ def read(source: OpenSource) -> RawTable:
     cells = pd.DataFrame({"start": start, "end": end, "power_kw": power[end.index]})
     # The same name is in MW for Solcast's older utility-scale sites, and the file does not tell.
     unit = "MW" if key == "pvestimate" and unit_as_set(source) == "MW" else UNITS[key]
-    decimal = "." if source.container == "json" else None
-    raw = RawTable(cells, {"power_kw": unit}, {"power_kw": str(power.name)}, decimal=decimal)
+    raw = RawTable(cells, {"power_kw": unit}, {"power_kw": str(power.name)})
     return check_settings(source, raw, stamp="end")

@@ -7,7 +7,7 @@ import pandas as pd
 from evpipe.errors import InputError
 from evpipe.ingest.formats._table_zones import one_zone
 from evpipe.ingest.grids.xlsx_cells import XlsxCells
-from evpipe.ingest.layouts import days, statements, sums
+from evpipe.ingest.layouts import days, stated_times, stated_units, sums
 from evpipe.ingest.layouts.header import open_table
 from evpipe.ingest.layouts.rows import choose_rows, doubt_repeated_times
 from evpipe.ingest.layouts.time_columns import add_time, split_spans
@@ -51,12 +51,12 @@ def read(source: OpenSource) -> RawTable:
     _note_other_columns(table, found)
     raw = _cells(table, found)
     raw.netting = netting
-    statements.check_unit_is_used(source)
+    stated_units.check_unit_is_used(source)
     if source.grid.sheet is not None and table.clock_place is None:
         _look_behind_values(table, found, raw, XlsxCells(source.path, source.grid.sheet))
     if is_series and "start" in found and "end" not in raw.cells and not split_spans(raw):
-        raw.is_stamped_at_end = has_ends_only or statements.is_stamped_at_end(table, found["start"])
-    statements.add_timezones(raw, table, found)
+        raw.is_stamped_at_end = has_ends_only or stated_times.is_stamped_at_end(table, found["start"])
+    stated_times.add_timezones(raw, table, found)
     if "start" in found:
         doubt_repeated_times(table, found, raw)
     return raw
@@ -77,7 +77,7 @@ def _cells(table: Table, found: dict[str, list[int]]) -> RawTable:
         else:
             raw.cells[name] = table.at(places[0])
         if column.type in ("number", "fraction"):
-            statements.add_unit(raw, table, column, places[0], used)
+            stated_units.add_unit(raw, table, column, places[0], used)
     return raw
 
 

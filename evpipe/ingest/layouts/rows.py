@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evpipe.ingest.cell_text import clean_text, name_key
-from evpipe.ingest.layouts.statements import unit_cells
+from evpipe.ingest.layouts.stated_units import unit_cells
 from evpipe.ingest.mapping import places_of
 from evpipe.ingest.source import RawTable, Setting
 from evpipe.ingest.table import Table

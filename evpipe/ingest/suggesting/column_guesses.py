@@ -8,7 +8,7 @@ import pandas as pd
 from evpipe.ingest.cell_text import name_key
 from evpipe.ingest.currencies import of_workspace
 from evpipe.ingest.kinds import Column
-from evpipe.ingest.layouts.statements import stated_currencies, stated_unit
+from evpipe.ingest.layouts.stated_units import stated_currencies, stated_unit
 from evpipe.ingest.mapping import alike_in_words, needed_columns
 from evpipe.ingest.suggesting.profiles import Profile
 from evpipe.ingest.suggesting.time_guesses import Moment, guess_times, moments

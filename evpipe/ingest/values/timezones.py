@@ -31,6 +31,11 @@ ODD_OFFSETS = {"+530": "Asia/Kolkata", "+545": "Asia/Kathmandu", "+930": "Austra
 OFFSET = re.compile(r"(?i)(?:(?<![a-z])(?:utc|gmt) ?|^)([+-])(\d\d?)(?::?00)?(?![\d:.])")
 
 
+def fixed_zone(sign: str, hours: int) -> str:
+    """The name of the zone that is always this far from UTC. Such names have the opposite sign."""
+    return f"Etc/GMT{'-' if sign == '+' else '+'}{hours}"
+
+
 def named_in(text: str) -> str | None:
     """A label for the zone that the text names: `utc`, `gmt`, a key of REGIONS, or a name such as Europe/Rome."""
     if (name := re.search(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+)+", text)) and name[0] in _known_zones():
@@ -41,8 +46,7 @@ def named_in(text: str) -> str | None:
         if word in REGIONS and (is_meant or re.search(rf"(?i)(^|[\[(]){word} (\w+ )?time\W*$", text)):
             return word
     if (offset := OFFSET.search(text)) and 0 < int(offset[2]) <= 12:
-        # The names of fixed zones have the opposite sign.
-        return f"Etc/GMT{'-' if offset[1] == '+' else '+'}{int(offset[2])}"
+        return fixed_zone(offset[1], int(offset[2]))
     if offset and not int(offset[2]) and "gmt" not in words:
         return "utc"
     if odd := re.search(r"(?i)(?:utc|gmt) ?([+-]) ?(0?[1-9]\d?[:.]?\d*)", text):
