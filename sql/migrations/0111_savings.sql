@@ -18,8 +18,8 @@ CREATE TABLE result_fleet_steps (
     buy_per_kwh DOUBLE NOT NULL,  -- these two are means of the sites
     co2_kg_per_kwh DOUBLE NOT NULL,
     missing_per_kwh DOUBLE NOT NULL,
-    start_lead_kwh DOUBLE NOT NULL,  -- how much more the batteries hold than the baseline's when the plan starts
-    end_lead_kwh DOUBLE NOT NULL  -- and at midnight
+    start_lead_kwh DOUBLE NOT NULL,  -- how much more the batteries hold than the baseline's when the step starts
+    end_lead_kwh DOUBLE NOT NULL  -- and when it ends
 );
 
 -- The powers other than zero that the latest plan of a day has after midnight.

@@ -5,14 +5,15 @@ WITH days AS (
            sum(baseline_cost + baseline_peak_cost + baseline_other_cost - cost - peak_cost - other_cost) AS spent_less,
            sum(baseline_co2_kg - co2_kg) AS emitted_less, sum(missing_kwh - baseline_missing_kwh) AS more_missing_kwh,
            max(missing_per_kwh) AS missing_per_kwh, avg(buy_per_kwh) AS price, avg(co2_kg_per_kwh) AS intensity,
-           arg_min(start_lead_kwh, s.start) AS start_kwh, arg_max(end_lead_kwh, s.start) AS end_kwh
+           arg_min(start_lead_kwh, s.start) AS start_kwh, sum(end_lead_kwh - start_lead_kwh) AS gained_kwh
     FROM result_fleet_steps s JOIN plans_in_force p USING (run_id) WHERE coalesce(s.start < p."end", true) GROUP BY s.day
     -- A day that an earlier version began has no steps for its first hours.
     HAVING s.day IN (SELECT day FROM result_fleet_steps WHERE run_id IN (SELECT run_id FROM latest_plans))
 ), valued AS (
     -- What a day starts with has the price at which the day before ended, so that it cancels in a sum over days.
-    SELECT d.*, d.end_kwh * d.price - d.start_kwh * coalesce(y.price, d.price) AS stored_value,
-           d.end_kwh * d.intensity - d.start_kwh * coalesce(y.intensity, d.intensity) AS stored_kg,
+    -- Only charging gains anything. A jump between two plans, as after a reading, is news and no saving.
+    SELECT d.*, d.gained_kwh * d.price + d.start_kwh * coalesce(d.price - y.price, 0) AS stored_value,
+           d.gained_kwh * d.intensity + d.start_kwh * coalesce(d.intensity - y.intensity, 0) AS stored_kg,
            d.more_missing_kwh * CASE WHEN d.more_missing_kwh > 0 THEN d.missing_per_kwh ELSE d.price END AS missing_value
     FROM days d LEFT JOIN days y ON y.day = d.day - 1
 ), stored AS (

@@ -144,3 +144,15 @@ def test_a_replan_says_what_a_higher_peak_costs(fleet):
     fleet.run()
     fleet.write("sessions", session + "35")
     assert "from 2.0 to 5.0 kW, which costs 6.00 EUR" in replan_at(fleet, "13:00").text
+
+
+def test_charge_that_no_plan_gave_is_no_saving(fleet):
+    """The plan leaves a refill of 20 kWh to the night, but the car is found full in the evening."""
+    fleet.settings(NIGHT, lookahead_hours=12)
+    fleet.cars({"soc_start": 1})
+    fleet.trips(("08:00", "17:00", 100))
+    fleet.run()
+    fleet.write("telemetry", f"vehicle_id,time,soc\ncar,{DAY} 20:00,1")
+    replan_at(fleet, "20:00")
+    assert (daily(fleet, "cost"), daily(fleet, "baseline_cost")) == ([0], [6])
+    assert daily(fleet, "saving") == approx([20 * (0.3 - 0.275)]) and daily(fleet, "co2_saving") == [0]

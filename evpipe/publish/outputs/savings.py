@@ -4,8 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from evpipe.audit import Audited
-from evpipe.problem import Floats
-from evpipe.publish.day_end import energy_at_day_end
+from evpipe.problem import Floats, Ints
 from evpipe.publish.plan import Plan
 from evpipe.publish.saving import missing_price_per_kwh, step_costs
 from evpipe.publish.writing import instants, store_kpis, tidy
@@ -18,6 +17,8 @@ def write_steps(run: Run, plan: Plan) -> None:
         slice(horizon.day_steps),
         {"": (problem, plan.chosen), "baseline_": (plan.baseline_problem, plan.baseline)},
     )
+    gained_kwh = _gained_kwh(plan)
+    lead_kwh = plan.lead_kwh + np.cumsum(gained_kwh)
     columns = {
         prefix + name: values
         for prefix, (own, audited) in lives.items()
@@ -27,14 +28,11 @@ def write_steps(run: Run, plan: Plan) -> None:
         "position_kw": plan.position.committed_kw if plan.position else plan.chosen.replay.grid_kw.sum(axis=0),
         "buy_per_kwh": problem.sites.buy_per_kwh.mean(axis=0),
         "co2_kg_per_kwh": problem.sites.co2_kg_per_kwh.mean(axis=0),
-    }
-    constants = {
-        "missing_per_kwh": missing_price_per_kwh(plan.baseline_problem, plan.baseline),
-        "start_lead_kwh": plan.lead_kwh,
-        "end_lead_kwh": _end_lead_kwh(plan),
+        "start_lead_kwh": lead_kwh - gained_kwh,
+        "end_lead_kwh": lead_kwh,
     }
     rows = {name: pa.array(tidy(values[day]), from_pandas=True) for name, values in columns.items()}
-    rows |= {name: np.full(horizon.day_steps, value) for name, value in constants.items()}
+    rows["missing_per_kwh"] = np.full(horizon.day_steps, missing_price_per_kwh(plan.baseline_problem, plan.baseline))
     run.store(
         "result_fleet_steps", rows | {"start": instants(horizon, np.arange(horizon.day_steps) * horizon.step_hours)}
     )
@@ -51,22 +49,38 @@ def write_figures(run: Run, plan: Plan) -> None:
     store_kpis(run, kpis)
 
 
-def _missing_kwh(plan: Plan, audited: Audited) -> Floats:
-    """What drivers lack, by the step whose plan they leave under."""
+def _leaving_step(plan: Plan) -> Ints:
+    """For each stay that ends in the day, the step whose plan it leaves under."""
     stays, horizon = plan.problem.stays, plan.problem.horizon
     steps = stays.departure_h / horizon.step_hours
     step = np.where(stays.purpose == "session", np.ceil(steps - 1e-9) - 1, np.floor(steps + 1e-9))
-    counts = plan.leaves_in_day & np.isin(stays.purpose, ("trip", "session"))
-    step = np.clip(step, 0, horizon.day_steps - 1).astype(np.int64)
-    return np.bincount(step, audited.replay.shortfall_kwh * counts, horizon.steps).astype(float)
+    return np.clip(step, 0, horizon.day_steps - 1).astype(np.int64)
 
 
-def _end_lead_kwh(plan: Plan) -> float:
-    """How much more the batteries hold at midnight than had they charged on arrival, counted at the plug."""
-    stays = plan.problem.stays
-    rows, held_kwh = energy_at_day_end(plan.problem, plan.chosen.replay, with_storage=True)
-    lead_kwh = held_kwh - energy_at_day_end(plan.problem, plan.baseline.replay, with_storage=True)[1]
-    has_gone = (stays.purpose[rows] == "session") & plan.leaves_in_day[rows]
-    first = rows - stays.position[rows]
-    start_lead_kwh = stays.arrival_kwh[first] - plan.baseline_problem.stays.arrival_kwh[first]
-    return plan.lead_kwh + float(((lead_kwh * ~has_gone - start_lead_kwh) / stays.charge_efficiency[rows]).sum())
+def _missing_kwh(plan: Plan, audited: Audited) -> Floats:
+    """What drivers lack, by step."""
+    counts = plan.leaves_in_day & np.isin(plan.problem.stays.purpose, ("trip", "session"))
+    missing_kwh = audited.replay.shortfall_kwh * counts
+    return np.bincount(_leaving_step(plan), missing_kwh, plan.problem.horizon.steps).astype(float)
+
+
+def _gained_kwh(plan: Plan) -> Floats:
+    """What the batteries gain in each step on those that charge on arrival, counted at the plug."""
+    stays, steps, ours, theirs = (
+        plan.problem.stays,
+        plan.problem.horizon.steps,
+        plan.chosen.replay,
+        plan.baseline.replay,
+    )
+    lead_kwh, has_steps = ours.energy_kwh - theirs.energy_kwh, stays.step_count > 0
+    before_kwh = np.roll(lead_kwh, 1)
+    before_kwh[stays.first_slot[has_steps]] = (ours.arrival_kwh - theirs.arrival_kwh)[has_steps]
+    charged_kwh = (lead_kwh - before_kwh) / stays.charge_efficiency[stays.slot_stay]
+    # A trip buys on the road what it lacks, and a session takes its battery away.
+    bought_kwh = (stays.purpose == "trip") * (ours.shortfall_kwh - theirs.shortfall_kwh)
+    gone_kwh = (stays.purpose == "session") * (ours.departure_kwh - theirs.departure_kwh)
+    leaving_kwh = plan.leaves_in_day * (bought_kwh - gone_kwh) / stays.charge_efficiency
+    by_step_kwh = np.bincount(stays.slot_step, charged_kwh, steps) + np.bincount(
+        _leaving_step(plan), leaving_kwh, steps
+    )
+    return by_step_kwh.astype(float)
