@@ -1,6 +1,6 @@
--- Batteries whose readings have been silent for more than twice their longest pause in the four weeks before.
+-- Batteries whose `readings` have been silent for more than twice their longest pause in the four weeks before.
 WITH latest AS (
-    SELECT vehicle_id, max(time) AS last FROM telemetry WHERE time <= $start GROUP BY vehicle_id
+    SELECT vehicle_id, max(time) AS last FROM readings WHERE time <= $start GROUP BY vehicle_id
 ), quiet AS (
     -- A session's car need not report before it arrives.
     SELECT vehicle_id, last, greatest(last, if(kind = 'session', default_time, NULL)) AS since
@@ -8,7 +8,7 @@ WITH latest AS (
     WHERE since < $judged_at::TIMESTAMPTZ - INTERVAL 2 HOUR
 ), pauses AS (
     SELECT vehicle_id, last, since, time, epoch(time) - epoch(lag(time) OVER (PARTITION BY vehicle_id ORDER BY time)) AS pause_s
-    FROM telemetry JOIN quiet USING (vehicle_id) WHERE time BETWEEN last - INTERVAL 28 DAY AND last
+    FROM readings JOIN quiet USING (vehicle_id) WHERE time BETWEEN last - INTERVAL 28 DAY AND last
 ), rhythms AS (
     SELECT vehicle_id, last, since, count(*) AS readings, max(pause_s) / 3600 AS longest_h,
            (epoch(last) - epoch(min(time))) / 3600 AS span_h, (epoch($judged_at::TIMESTAMPTZ) - epoch(since)) / 3600 AS silent_h,
@@ -23,4 +23,3 @@ WHERE (readings >= 12 OR readings >= 4 AND span_h >= 20) AND silent_h > 2 * long
   AND (longest_h <= 26 OR EXISTS (
       FROM day_bookings b WHERE b.vehicle_id = r.vehicle_id AND b.start > r.last AND b."end" < $judged_at
   ))
-ORDER BY last, vehicle_id

@@ -155,3 +155,39 @@ def test_a_gap_in_the_plans_is_told_everywhere_and_once_until_a_reading_settles_
     assert ALL_CLEAR in report.read_text(encoding="utf-8") and "soc_start stands" not in report.read_text(
         encoding="utf-8"
     )
+
+
+def test_exports_with_no_history_of_their_own_are_judged_by_what_earlier_plans_saw(fleet, monkeypatch):
+    """Each day's files hold that day's trips and session, and one reading of each car. The van's sender fails first."""
+    monkeypatch.setattr("evpipe_flows.pipelines.day_ahead.write_report", lambda *_: None)
+    fleet.settings("step_minutes = 60\n[tariffs.default]\nbuy_per_kwh = 0.3")
+    fleet.cars({}, {"vehicle_id": "van"})
+
+    def export(day, van_day, car_day):
+        book(fleet, [pd.Timestamp(2026, 6, day)])
+        fleet.write("sessions", f"arrival,departure,energy_kwh\n2026-06-{day} 08:00,2026-06-{day} 17:00,10")
+        read(fleet, f"van,2026-06-{van_day} 10:00,0.5", f"car,2026-06-{car_day} 10:00,0.5")
+
+    for day in range(15, 20):
+        export(day, day - 1, day - 1)
+        assert not fleet.run(f"2026-06-{day}").doubt
+    export(24, 18, 23)
+    assert "stopped for van (last at 2026-06-18 10:00)" in doubts(fleet, "2026-06-24")[0]["input stopped"]
+    for kind, header in (("bookings", "vehicle_id,start,end"), ("sessions", "arrival,departure,energy_kwh")):
+        export(24, 23, 23)
+        emptied = fleet.write(kind, header)
+        assert f"the {kind} have stopped" in doubts(fleet, "2026-06-24")[0]["input stopped"]
+        emptied.unlink()
+        assert "input stopped" not in doubts(fleet, "2026-06-24")[0]
+    export(24, 18, 18)
+    assert "the last reading is of 2026-06-18 10:00" in doubts(fleet, "2026-06-24")[0]["input stopped"]
+
+
+def test_a_day_of_sessions_between_bookings_is_no_gap_in_the_plans(fleet):
+    fleet.prices(day="2026-06-08", days=3)
+    fleet.trips(("18:00", "19:00", 10))
+    fleet.write("sessions", "vehicle_id,arrival,departure,energy_kwh\ncar,2026-06-09 08:00,2026-06-09 17:00,10")
+    fleet.run("2026-06-08")
+    fleet.run("2026-06-09")
+    message = doubts(fleet)["assumed charge"]
+    assert "had sessions the day before" in message and "run the days between" not in message

@@ -4,6 +4,7 @@ import numpy as np
 
 from evpipe.derive.derivation import Derivation
 from evpipe.settings.sections.demand import UnknownVehicle
+from evpipe.store.connection import scalar
 from evpipe.text import first_few
 
 SLOWEST_CAR_KW = 3.7
@@ -33,6 +34,11 @@ def _starting_charge(day: Derivation) -> None:
     for is_gap, last_day, names in day.db.execute(query, {"day": day.day, "start": day.horizon.start}).fetchall():
         cause = f"no plan leads here from that of {last_day}" if is_gap else "other vehicles have telemetry"
         remedy = "run the days between, or add telemetry" if is_gap else "add a reading"
+        if is_gap and scalar(day.db, "SELECT count(*) FROM latest_plans WHERE day = ?::DATE - 1", [day.day]):
+            cause, remedy = (
+                "a vehicle that had sessions the day before, or was not listed, has no known charge",
+                "add a reading",
+            )
         message = f"{cause}, {'so' if is_gap else 'but'} soc_start stands in for the charge of {first_few(names)}"
         day.warn("assumed charge", f"{message}; {remedy}", "gap" if is_gap else "telemetry")
 

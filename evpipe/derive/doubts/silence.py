@@ -1,7 +1,8 @@
 """Finds inputs that have stopped, and days that lack the trips or sessions that they usually have.
 
 Silence is judged by the input's own last weeks. Each silent day has a chance of bringing something, which is how often
-such days did. If all of them together would seldom be silent, the input has stopped.
+such days did. If all of them together would seldom be silent, the input has stopped. Many exports hold
+only what is upcoming or latest, so what earlier plans have seen counts as history too.
 """
 
 from dataclasses import dataclass
@@ -34,6 +35,19 @@ EVENTS = {
                        WHERE booked_at <= $start AND booked_at > start - INTERVAL 1 DAY""",
 }
 """`known_at` is empty for what is known ahead. Bookings made long ago can hide that no new ones arrive."""
+REMEMBERED = {
+    "bookings": """SELECT t.start AS time, max(t."end") AS until,
+                          if(bool_or(flow = 'day-ahead' AND NOT has_begun), NULL, t.start) AS known_at
+                   FROM result_trips t JOIN plans_in_force USING (run_id) SEMI JOIN vehicles USING (vehicle_id)
+                   WHERE t.day > $day::DATE - $remembered_days GROUP BY vehicle_id, t.start""",
+    "sessions": """SELECT arrival AS time, departure AS until,
+                          if($is_live OR flow = 'replan', arrival, NULL) AS known_at
+                   FROM current_stays
+                   WHERE purpose = 'session' AND leaves_in_day AND day > $day::DATE - $remembered_days""",
+    "telemetry": f"SELECT time, time AS until, time AS known_at FROM ({sql_text('doubts/remembered_readings.sql')})",
+}
+"""The same events as published plans have stored them."""
+REMEMBERED_DAYS = 2 * HISTORY_DAYS
 
 
 @dataclass(frozen=True)
@@ -76,12 +90,25 @@ def _judged_at(day: Derivation) -> datetime:
 
 def _unlikely_silence(day: Derivation, name: str) -> Silence | None:
     judged_at = _judged_at(day)
-    events = f"WITH events AS ({EVENTS[name]})"
-    given = {"is_live": judged_at >= day.day_start, "start": day.horizon.start, "day": day.day}
+    given = {
+        "is_live": judged_at >= day.day_start,
+        "start": day.horizon.start,
+        "day": day.day,
+        "remembered_days": REMEMBERED_DAYS,
+    }
 
     def used(query: str) -> dict[str, object]:
         return {key: value for key, value in given.items() if f"${key}" in query}
 
+    events = f"WITH events AS ({EVENTS[name]})"
+    query = f"{events} SELECT count(*) FROM events WHERE time::DATE = $day"
+    if day.db.execute(query, used(query)).fetchall() != [(0,)]:
+        return None
+    if name in REMEMBERED and _has_files(day, name):
+        events = f"""WITH listed AS ({EVENTS[name]}), events AS (
+                         FROM listed UNION ALL
+                         FROM ({REMEMBERED[name]}) WHERE time < least($start, (SELECT min(time) FROM listed))
+                     )"""
     query = f"""{events} SELECT max(time) FILTER (time < ($day::DATE + 1)::TIMESTAMPTZ), max(time),
                                 max(until) FILTER (time < $day::DATE::TIMESTAMPTZ) FROM events"""
     ((last, very_last, last_end),) = day.db.execute(query, used(query)).fetchall()
@@ -105,6 +132,10 @@ def _unlikely_silence(day: Derivation, name: str) -> Silence | None:
     if _chance_of_silence(known_s, weekday, rests, judged_s) >= UNLIKELY:
         return None
     return Silence(last, very_last == last, float(np.median(days["events"])))
+
+
+def _has_files(day: Derivation, kind: str) -> bool:
+    return bool(scalar(day.db, "SELECT count(*) FROM input_files WHERE kind = ?", [kind]))
 
 
 def _kinds_of_day(day: Derivation, first_day: date, count: int) -> tuple[np.ndarray, Bools]:
@@ -135,8 +166,19 @@ def _is_replaced(day: Derivation, silence: Silence, other: str) -> bool:
 
 
 def _warn_of_silent_vehicles(day: Derivation) -> None:
-    times = {"judged_at": min(_judged_at(day), day.horizon.start), "start": day.horizon.start}
-    if rows := day.db.execute(sql_text("doubts/silent_vehicles.sql"), times).fetchall():
+    if not _has_files(day, "telemetry"):
+        return
+    given = {
+        "judged_at": min(_judged_at(day), day.horizon.start),
+        "start": day.horizon.start,
+        "day": day.day,
+        "remembered_days": REMEMBERED_DAYS,
+    }
+    query = f"""WITH readings AS NOT MATERIALIZED (
+                    SELECT vehicle_id, time FROM telemetry UNION ALL
+                    FROM ({sql_text("doubts/remembered_readings.sql")}) ANTI JOIN telemetry USING (vehicle_id, time)
+                ) FROM ({sql_text("doubts/silent_vehicles.sql")}) ORDER BY last, vehicle_id"""
+    if rows := day.db.execute(query, given).fetchall():
         names = first_few([f"{name} (last at {_local(day, last)})" for name, last in rows])
         day.warn("input stopped", f"the telemetry has stopped for {names}; check the senders", "telemetry")
 
