@@ -6,6 +6,7 @@ from pytest import approx
 from evpipe.studies.synthetic.demo import carsharing_inputs
 from evpipe_flows.pipelines.flex import flex
 from evpipe_flows.runner import Runner
+from tests.features.closed_loop.test_replan import replan_at
 from tests.support import DAY
 
 
@@ -81,6 +82,14 @@ def test_bids_on_a_plan_that_is_out_of_date_come_with_a_warning(fleet):
     assert "withdrawn" in fleet.run().text
     assert fleet.rows("SELECT * FROM flex_envelope") == []
     assert pd.read_csv(fleet.root / "out" / DAY / "flex.csv").empty
+
+
+def test_so_do_bids_on_a_plan_that_a_replan_has_changed(fleet):
+    fleet.settings("step_minutes = 60\n[flex]\nprices_per_mwh = [400]\nproduct_hours = 24")
+    fleet.run()
+    fleet.write("telemetry", f"vehicle_id,time,soc\ncar,{DAY} 10:00,0.2")
+    replan_at(fleet, "10:00")
+    assert "a replan has changed" in run_flex(fleet)
 
 
 def test_a_bid_is_not_rounded_below_a_cars_lowest_power(fleet):

@@ -40,10 +40,19 @@ def publish_offers(run: Run, problem: Problem, plan: Audited, offers: Sequence[O
 
 
 def _plan_has_changed(run: Run, problem: Problem, plan: Audited) -> list[Notice]:
-    query = "SELECT sum(grid_kw) AS kw FROM site_power WHERE day = ? GROUP BY start ORDER BY start"
-    published_kw = arrays(run.db, query, [run.day])["kw"]
     planned_kw = plan.replay.grid_kw.sum(axis=0)[: problem.horizon.day_steps]
-    if published_kw.shape == planned_kw.shape and np.allclose(published_kw, planned_kw, rtol=1e-3, atol=0.1):
+
+    def differs_from(view: str) -> bool:
+        query = f"SELECT sum(grid_kw) AS kw FROM {view} WHERE day = ? GROUP BY start ORDER BY start"
+        published_kw = arrays(run.db, query, [run.day])["kw"]
+        return published_kw.shape != planned_kw.shape or not np.allclose(published_kw, planned_kw, rtol=1e-3, atol=0.1)
+
+    if differs_from("site_power"):
+        message = (
+            "the bids rest on a plan that differs from the published one; publish it with `evpipe run` before you bid"
+        )
+    elif differs_from("current_site_power"):
+        message = "the bids rest on the day-ahead plan, which a replan has changed, so they may not hold"
+    else:
         return []
-    message = "the bids rest on a plan that differs from the published one; publish it with `evpipe run` before you bid"
     return [Notice("warning", "flex baseline", message)]
