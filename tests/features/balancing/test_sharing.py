@@ -120,3 +120,12 @@ def test_a_replan_renews_the_next_day_only_if_a_car_cannot_keep_its_appointments
     hub.trips((f"{NEXT_DAY} 11:00", f"{NEXT_DAY} 14:00", 5, "private"))
     assert "away at the time of an appointment" in replan_at(hub, "20:00")
     assert appointments(hub) == []
+
+
+def test_a_car_with_no_site_is_planned_at_the_nearest_station_and_not_at_a_building(fleet):
+    fleet.write("sites", "site_id,sockets,lat,lon\nhome,1,47,8\nschool,0,47,8.01\nfar,1,47,8.1")
+    fleet.cars({"vehicle_id": "private", "site_id": None})
+    fleet.write("drivers", "vehicle_id,lat,lon\nprivate,47,8.011")
+    fleet.trips(("09:00", "10:00", 150, "private"))
+    assert fleet.run().vehicles_at_risk == 0
+    assert fleet.rows("SELECT DISTINCT site_id FROM schedule") == [("home",)]
