@@ -28,7 +28,7 @@ def ingested_run(
 
 
 def write_report(runner: Runner, run: Run, folder: str | None = None) -> None:
-    """The last stage, since the report reads what the others have stored."""
+    """For a flow that publishes no plan. It comes last, since the report reads what the others have stored."""
     runner.call("report", write_page, run, REPORT_SECTIONS, folder)
 
 

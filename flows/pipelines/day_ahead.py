@@ -18,7 +18,7 @@ from evpipe.store.runs import Run
 from evpipe.workspace import Workspace
 
 from ..runner import Runner
-from ._shared import ingested_run, write_report
+from ._shared import ingested_run
 from .fetching import Fetched, fetch_inputs
 from .stages import DAY_AHEAD_OUTPUTS, DAY_AHEAD_STEPS, RENEWAL_STEPS
 
@@ -63,7 +63,6 @@ def plan_day(
         notices = warn_if_under_way(run) + fetched.notices + derived.notices + input_notices
         plan = runner.call("audit", audit_plan, derived, schedule, notices)
         runner.call("publish", write_plan, run, plan, DAY_AHEAD_OUTPUTS)
-        write_report(runner, run)
         return summarise(run)
 
 

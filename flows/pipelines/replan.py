@@ -15,7 +15,7 @@ from evpipe.solve.methods import check_method
 from evpipe.workspace import Workspace
 
 from ..runner import Runner
-from ._shared import has_plan, ingested_run, write_report
+from ._shared import has_plan, ingested_run
 from .day_ahead import plan_day, solve_in_batches
 from .fetching import fetch_inputs
 from .stages import RENEWAL_CHECK, REPLAN_OUTPUTS, REPLAN_STEPS
@@ -36,7 +36,6 @@ def replan(runner: Runner, workspace: str, at: datetime | None = None, method: s
         schedule = runner.call("compare", steadiest, rest, schedule)
         plan = runner.call("audit", audit_plan, rest, schedule, fetched.notices + rest.notices + input_notices)
         runner.call("publish", write_plan, run, plan, REPLAN_OUTPUTS)
-        write_report(runner, run)
         printout = summarise_replan(run, rest, plan)
         next_day = Derivation.of_day(run.db, opened, day + timedelta(days=1), now=at, known_until=at)
         renews = runner.call("check the next day", needs_renewal, next_day, RENEWAL_CHECK)

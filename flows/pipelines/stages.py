@@ -56,10 +56,13 @@ from evpipe.publish.outputs import (
 from evpipe.publish.outputs import forecasts as forecast_tables
 from evpipe.publish.outputs import lookahead as lookahead_table
 from evpipe.publish.outputs import ocpp as profiles
+from evpipe.publish.plan import Plan
 from evpipe.publish.writing import Output
+from evpipe.report.page import write_page
 from evpipe.report.sections import data_quality, microgrid, overview, power, sites, solver
 from evpipe.report.sections import forecasts as forecasts_report
 from evpipe.report.sections import vehicles as vehicles_report
+from evpipe.store.runs import Run
 
 DEMAND: list[Step] = [
     find_earlier_runs,
@@ -115,48 +118,6 @@ BALANCE_STEPS: list[Step] = [
     sharing.make_room_for_plan,
 ]
 
-MEMORY: list[Output] = [tables.write, device_tables.write, states.write, lookahead_table.write]
-"""What the next plan builds on."""
-FIGURES: list[Output] = [kpis.write, savings.write_steps, savings.write_figures, notices.write]
-
-REPLAN_OUTPUTS: list[Output] = [
-    replan_outputs.take_over,
-    *MEMORY,
-    *FIGURES,
-    bus_outputs.write_roster,
-    withdraw_appointments,
-    replan_outputs.write_files,
-    device_tables.write_file,
-]
-DAY_AHEAD_OUTPUTS: list[Output] = [
-    *MEMORY,
-    *FIGURES,
-    objective_parts.write,
-    forecast_tables.write,
-    reserves.write,
-    events.write,
-    flex_files.write,
-    bus_outputs.write,
-    bus_outputs.write_roster,
-    withdraw_appointments,
-    schedule_files.write,
-    device_tables.write_file,
-    profiles.write,
-]
-
-BACKTEST_STEPS: list[Step] = [*DEMAND, *SERIES, *(step for step in MODEL if step is not buses.add_margins)]
-"""For all of a backtest's days at once, as they really went. A trip that lacks only its margin is not short."""
-REPLAYED = Stages(
-    [add_timetable if step is buses.run else step for step in DEMAND],
-    [partial(step, bands=False) if step is forecasts.run else step for step in SERIES],
-    MODEL,
-    DAY_AHEAD_TERMS,
-    REPLAN_TERMS,
-    MEMORY,
-    [reserves.write, savings.write_steps],
-)
-"""What a backtest runs for each of its decisions."""
-
 REPORT_SECTIONS = [
     overview.build,
     replans_report.build,
@@ -175,3 +136,53 @@ REPORT_SECTIONS = [
     solver.build,
 ]
 """Each is left out where it has nothing to show."""
+
+
+def report(run: Run, plan: Plan) -> None:
+    """The last output, since it reads what the others have stored."""
+    write_page(run, REPORT_SECTIONS)
+
+
+MEMORY: list[Output] = [tables.write, device_tables.write, states.write, lookahead_table.write]
+"""What the next plan builds on."""
+FIGURES: list[Output] = [kpis.write, savings.write_steps, savings.write_figures, notices.write]
+
+REPLAN_OUTPUTS: list[Output] = [
+    replan_outputs.take_over,
+    *MEMORY,
+    *FIGURES,
+    bus_outputs.write_roster,
+    withdraw_appointments,
+    replan_outputs.write_files,
+    device_tables.write_file,
+    report,
+]
+DAY_AHEAD_OUTPUTS: list[Output] = [
+    *MEMORY,
+    *FIGURES,
+    objective_parts.write,
+    forecast_tables.write,
+    reserves.write,
+    events.write,
+    flex_files.write,
+    bus_outputs.write,
+    bus_outputs.write_roster,
+    withdraw_appointments,
+    schedule_files.write,
+    device_tables.write_file,
+    profiles.write,
+    report,
+]
+
+BACKTEST_STEPS: list[Step] = [*DEMAND, *SERIES, *(step for step in MODEL if step is not buses.add_margins)]
+"""For all of a backtest's days at once, as they really went. A trip that lacks only its margin is not short."""
+REPLAYED = Stages(
+    [add_timetable if step is buses.run else step for step in DEMAND],
+    [partial(step, bands=False) if step is forecasts.run else step for step in SERIES],
+    MODEL,
+    DAY_AHEAD_TERMS,
+    REPLAN_TERMS,
+    MEMORY,
+    [reserves.write, savings.write_steps],
+)
+"""What a backtest runs for each of its decisions."""
