@@ -13,7 +13,7 @@ from evpipe.workspace import Workspace
 
 from ..runner import Runner
 from ._shared import ingested_run
-from .stages import DAY_AHEAD_STEPS
+from .stages import PERIODIC_STEPS
 
 
 def periodic(runner: Runner, workspace: str, day: date | None = None, site: str | None = None) -> str:
@@ -21,7 +21,7 @@ def periodic(runner: Runner, workspace: str, day: date | None = None, site: str 
     day = day or opened.tomorrow()
     horizon = Horizon.of_day(day, opened.zone, opened.settings.general.step_minutes, LOOKAHEAD_HOURS)
     with ingested_run(runner, opened, "periodic", day) as (run, input_notices):
-        problem = runner.call("derive", Derivation(run.db, opened, day, horizon).run, DAY_AHEAD_STEPS).problem
+        problem = runner.call("derive", Derivation(run.db, opened, day, horizon).run, PERIODIC_STEPS).problem
         row, started_s = only_site(problem, site), time.perf_counter()
         visits = visits_of(problem.stays, row)
         depot = depot_of(problem, row, visits)

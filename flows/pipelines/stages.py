@@ -100,6 +100,8 @@ DAY_AHEAD_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHAR
 RENEWAL_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHARED_MODEL, *REPLAN_TERMS, *DOUBTS]
 REPLAN_STEPS: list[Step] = [*DEMAND, *SERIES, SHARED_MODEL, *REPLAN_TERMS, *DOUBTS]
 RENEWAL_CHECK: list[Step] = [*DEMAND, sharing.leave_appointed_cars_out]
+PERIODIC_STEPS: list[Step] = [*DEMAND, *SERIES, *MODEL, *DAY_AHEAD_TERMS]
+"""A day that repeats has no appointments."""
 BALANCE_STEPS: list[Step] = [
     find_earlier_runs,
     vehicles.run,
