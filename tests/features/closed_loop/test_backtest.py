@@ -197,6 +197,22 @@ def test_charging_on_arrival_is_that_of_run(fleet):
     assert bill == pytest.approx(fleet.value("SELECT sum(baseline_cost) FROM daily")) and bill > 10
 
 
+@pytest.mark.parametrize("has_reading", [False, True])
+def test_after_published_days_charging_on_arrival_goes_on_with_its_own_charge_and_peak(fleet, has_reading):
+    """The day before, it has refilled the car, served the night's session, and paid for a peak of 20 kW."""
+    night = '[[tariffs.default.periods]]\nstart = "00:00"\nend = "06:00"\nbuy_per_kwh = 0.2\n'
+    tariff = f"[tariffs.default]\nbuy_per_kwh = 0.3\ndemand_charge_per_kw = 1\n{night}"
+    fleet.settings(f"step_minutes = 60\n{KNOWN}{tariff}[unknown_vehicle]\ncharge_kw = 10", lookahead_hours=12)
+    book(fleet, *(f"car,{day} 13:00,{day} 18:00,50,2026-06-01" for day in ("2026-06-09", DAY)))
+    fleet.write("sessions", f"arrival,departure,energy_kwh\n2026-06-09 18:00,{DAY} 07:00,20")
+    fleet.run("2026-06-09")
+    if has_reading:
+        soc = fleet.value("SELECT arg_max(soc, start) FROM schedule WHERE vehicle_id = 'car'")
+        fleet.write("telemetry", f"vehicle_id,time,soc\ncar,{DAY} 00:00,{soc}")
+    found = backtest(fleet, "delivered_kwh, energy_bill, demand_charge")
+    assert found["on arrival"] == pytest.approx((10, 10 * 0.3, 0))
+
+
 def test_the_reserve_learns_only_from_trips_that_are_over(fleet):
     fleet.settings(KNOWN)
     fleet.cars({"soc_start": 0.1, "soc_end": 0.1})

@@ -30,7 +30,8 @@ def read_world(
     days = Derivation(db, workspace, first_day, whole).run(steps)
     _warn_of_days_without_demand(days, last_day)
     tables = _stored_tables(days) | date_the_inputs(days)
-    return World(workspace, dates, days.problem, tables, requested_kw(days), imbalance_per_kwh(days)), days.notices
+    truths = days.problem, days.baseline.own_problem(days.problem)
+    return World(workspace, dates, *truths, tables, requested_kw(days), imbalance_per_kwh(days)), days.notices
 
 
 def _stored_tables(days: Derivation) -> dict[str, pa.Table]:

@@ -100,6 +100,9 @@ class _Loop:
         world, horizon = self.world, self.truth.horizon
         news_s = self.controller.export.news_s(48 + world.workspace.settings.general.lookahead_hours)
         unplanned, heard_until = list(world.days), world.planned_at(world.days[0])
+        if not self.solves:
+            # The fleet's own readings are those of batteries that followed the plans.
+            self._read_charge(horizon.start)
         self._plan_day(unplanned.pop(0), heard_until)
         has_missed = has_replanned = False
         for step in range(horizon.day_steps):

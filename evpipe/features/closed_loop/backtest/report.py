@@ -21,11 +21,15 @@ def build(report: Report) -> Section | None:
             "text": ["" if pd.isna(level) else f"{level:g}" for level in part["service_level"]],
             "textposition": "bottom center" if policy == "replanning" else "top center",
             "marker": {"color": colour, "size": 9},
+            "cliponaxis": False,
         }
         for colour, (policy, part) in zip(PALETTE, rows.groupby("policy", sort=False))
     ]
     is_wide = 0 < 10 * rows["short_trips"].min() < rows["short_trips"].max()
-    scale = {"type": "log", "dtick": "D2", "minorloglabels": "complete"} if is_wide else {"rangemode": "tozero"}
+    linear: dict[str, object] = (
+        {"rangemode": "tozero"} if rows["short_trips"].any() else {"range": [-0.5, 1], "dtick": 1}
+    )
+    scale = {"type": "log", "dtick": "D2", "minorloglabels": "complete"} if is_wide else linear
     layout = {
         "xaxis": {"title": {"text": "Trips short of energy"}, **scale},
         "yaxis": {"title": {"text": f"Saving ({plain(report.currency)})"}},

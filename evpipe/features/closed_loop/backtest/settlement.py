@@ -18,9 +18,10 @@ OTHER_COSTS = ("wear", "fuel", "peaks", "fleet", "lateness")
 
 
 def trials_of(world: World, stages: Stages, service_levels: Sequence[float]) -> list[Trial]:
+    plain = world.charged_on_arrival()
     return [
-        Trial(world, stages, "on arrival"),
-        Trial(world, stages, "until full"),
+        Trial(plain, stages, "on arrival"),
+        Trial(plain, stages, "until full"),
         *(Trial(world, stages, "day-ahead only", level) for level in service_levels),
         *(Trial(world, stages, "replanning", level) for level in service_levels),
         Trial(world, stages, "perfect foresight"),
@@ -33,7 +34,8 @@ def settle(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> tuple[pd.Dat
     days, _ = without_lookahead(trials[0].world.truth)
     stays, figures, shortfalls = days.stays, [], []
     for trial, outcome in zip(trials, outcomes):
-        audited = audit(days, outcome.schedule)
+        own_days, _ = without_lookahead(trial.world.truth)
+        audited = audit(own_days, outcome.schedule)
         replayed, level = audited.replay, np.nan if trial.service_level is None else trial.service_level
         names = {"policy": trial.policy, "service_level": level}
         short = np.flatnonzero(replayed.shortfall_kwh >= REPORTED_SHORTFALL_KWH)
@@ -45,7 +47,7 @@ def settle(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> tuple[pd.Dat
             "missing_kwh": replayed.shortfall_kwh.sum(),
             "plans": outcome.plans,
         }
-        figures.append(names | _money(trial.world, days, outcome, audited) | service)
+        figures.append(names | _money(trial.world, own_days, outcome, audited) | service)
         departure = days.horizon.start + pd.to_timedelta(np.rint(stays.departure_h[short] * 3600), unit="s")
         columns = {"vehicle_id": stays.vehicle_id[short], "stay_id": stays.stay_id[short], "departure": departure}
         shortfalls.append(pd.DataFrame(names | columns | {"missing_kwh": replayed.shortfall_kwh[short]}))

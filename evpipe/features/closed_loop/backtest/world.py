@@ -5,6 +5,7 @@ from datetime import date, datetime, time, timedelta
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from evpipe.forecast.days import CUTOFF_HOUR
 from evpipe.problem import Bools, Floats, PowerCost, Problem
@@ -13,6 +14,14 @@ from evpipe.problem.fleet import SITE_SERIES
 from evpipe.workspace import Workspace
 
 Series = dict[str, dict[str, Floats]]
+BASELINE_COLUMNS = {
+    "result_states": ("soc", "baseline_soc"),
+    "result_schedule": ("power_kw", "baseline_kw"),
+    "result_device_power": ("power_kw", "baseline_kw"),
+    "result_site_power": ("grid_kw", "baseline_grid_kw"),
+    "result_trips": ("missing_kwh", "baseline_missing_kwh"),
+}
+"""What the timeline reads of earlier plans, each beside the same for charging on arrival."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,8 @@ class World:
     days: list[date]
     truth: Problem
     """All the days, as its published part, and the last one's look-ahead."""
+    arrival_truth: Problem
+    """The same with the starting charge and the month's peak that charging on arrival has come to."""
     tables: dict[str, pa.Table]
     """The inputs, the plans published before, and the tables that say when each input row became known."""
     requested_kw: Floats
@@ -30,6 +41,14 @@ class World:
 
     def planned_at(self, day: date) -> datetime:
         return datetime.combine(day - timedelta(days=1), time(CUTOFF_HOUR), self.workspace.zone)
+
+    def charged_on_arrival(self) -> "World":
+        """As it would be had the fleet also charged on arrival on the days that were planned before."""
+        tables = dict(self.tables)
+        for name, (own, baseline) in BASELINE_COLUMNS.items():
+            rows = tables[name]
+            tables[name] = rows.set_column(rows.column_names.index(own), own, pc.coalesce(rows[baseline], rows[own]))
+        return replace(self, truth=self.arrival_truth, tables=tables)
 
 
 def without_lookahead(truth: Problem) -> tuple[Problem, Bools]:
