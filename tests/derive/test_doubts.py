@@ -159,7 +159,7 @@ def test_a_gap_in_the_plans_is_told_everywhere_and_once_until_a_reading_settles_
 
 def test_exports_with_no_history_of_their_own_are_judged_by_what_earlier_plans_saw(fleet, monkeypatch):
     """Each day's files hold that day's trips and session, and one reading of each car. The van's sender fails first."""
-    monkeypatch.setattr("evpipe_flows.pipelines.day_ahead.write_report", lambda *_: None)
+    monkeypatch.setattr("evpipe_flows.pipelines.stages.write_page", lambda *_: None)
     fleet.settings("step_minutes = 60\n[tariffs.default]\nbuy_per_kwh = 0.3")
     fleet.cars({}, {"vehicle_id": "van"})
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import pytest
 
-from evpipe_flows.pipelines import day_ahead, replan
+from evpipe_flows.pipelines import replan
 from evpipe_flows.runner import Runner
 from tests.flows import weeks
 from tests.support import Fleet
@@ -78,8 +78,7 @@ def differences(one, other, tolerance=1e-4):
 def no_reports():
     """They would take a third of the time."""
     with pytest.MonkeyPatch.context() as patch:
-        for flow in (day_ahead, replan):
-            patch.setattr(flow, "write_report", lambda *_: None)
+        patch.setattr("evpipe_flows.pipelines.stages.write_page", lambda *_: None)
         yield
 
 
