@@ -42,12 +42,12 @@ WITH legs AS (
         FROM gaps JOIN day_vehicles USING (vehicle_id) WHERE trip_id NOT NULL AND start >= $start
     )
 ), within AS (
-    -- A vehicle that is away at the end gets a stay with no time, if it must come back with such energy.
+    -- A vehicle that is away at the end gets a stay with no time, for what it must come back with.
     SELECT *, leaves <= $end AND arrival < $end AS is_trip,
            if(arrival < $end, 0, lag(trip_kwh) OVER (PARTITION BY vehicle_id ORDER BY place)) AS last_trip_kwh
     FROM gaps LEFT JOIN beyond USING (vehicle_id) WHERE start >= $start
-    QUALIFY arrival < $end OR lacking_kwh > 0 AND lag(arrival) OVER (PARTITION BY vehicle_id ORDER BY place) < $end
-                              AND lag(leaves) OVER (PARTITION BY vehicle_id ORDER BY place) <= $end
+    QUALIFY arrival < $end OR lag(arrival) OVER (PARTITION BY vehicle_id ORDER BY place) < $end
+                          AND lag(leaves) OVER (PARTITION BY vehicle_id ORDER BY place) <= $end
 )
 SELECT vehicle_id, if(is_trip, trip_id, '') AS stay_id, if(is_trip, 'trip', 'end of horizon') AS purpose,
        coalesce(moved_to, v.site_id) AS site_id, least(arrival, $end) AS arrival, least(leaves, $end) AS departure, place,
@@ -57,8 +57,13 @@ SELECT vehicle_id, if(is_trip, trip_id, '') AS stay_id, if(is_trip, 'trip', 'end
            if(within.arrival < $end, soc_end * battery_kwh, 0),
            if(lacking_kwh > 0, least(soc_min * battery_kwh + lacking_kwh, soc_max * battery_kwh - last_trip_kwh), 0)
        )) AS firm_kwh,
-       greatest(firm_kwh, if($refills AND soc_end IS NULL AND NOT is_trip AND within.arrival < $end, usual_kwh, 0))
-           AS required_kwh,
+       greatest(firm_kwh, CASE
+           WHEN is_trip OR NOT $refills THEN 0
+           WHEN within.arrival < $end THEN coalesce(soc_end * battery_kwh, usual_kwh)
+           -- A van that is out whenever a horizon ends would otherwise run lower from day to day.
+           WHEN EXISTS (FROM day_governing WHERE day = $day::DATE - 1)
+               THEN coalesce(soc_end * battery_kwh, usual_kwh) - last_trip_kwh
+       END) AS required_kwh,
        -- Charging on arrival knows no horizon: it tops up to the usual charge, or to what the trips ahead need.
        greatest(coalesce(soc_end * battery_kwh, usual_kwh), soc_min * battery_kwh + ahead_kwh) AS top_up_kwh,
        if(is_trip, firm_kwh, if(within.arrival < $end, coalesce(soc_end, 0) * battery_kwh, 0)) AS baseline_required_kwh,
@@ -71,7 +76,8 @@ SELECT vehicle_id, if(is_trip, trip_id, '') AS stay_id, if(is_trip, 'trip', 'end
        coalesce(taper_soc, 1) AS taper_soc, wear_per_kwh, self_discharge_per_day, v.file, v.line
 FROM within JOIN day_vehicles v USING (vehicle_id) LEFT JOIN driven USING (vehicle_id)
 LEFT JOIN ahead USING (vehicle_id, place)
-JOIN day_starts ON kind = 'vehicle' AND name = vehicle_id;
+JOIN day_starts ON kind = 'vehicle' AND name = vehicle_id
+WHERE within.arrival < $end OR lacking_kwh > 0 OR required_kwh > soc_min * battery_kwh;
 
 INSERT INTO day_stays BY NAME
 SELECT vehicle_id, session_id AS stay_id, if(departure <= $end, 'session', 'end of horizon') AS purpose, site_id,

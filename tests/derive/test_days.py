@@ -156,3 +156,12 @@ def test_charge_that_no_plan_gave_is_no_saving(fleet):
     replan_at(fleet, "20:00")
     assert (daily(fleet, "cost"), daily(fleet, "baseline_cost")) == ([0], [6])
     assert daily(fleet, "saving") == approx([20 * (0.3 - 0.275)]) and daily(fleet, "co2_saving") == [0]
+
+
+def test_a_van_that_is_out_at_every_horizons_end_keeps_its_usual_charge(fleet):
+    fleet.settings(NIGHT, lookahead_hours=12)
+    fleet.cars({"soc_start": 0.8})
+    fleet.trips(*((f"2026-06-{day} 07:00", f"2026-06-{day} 17:00", 50) for day in range(10, 16)))
+    run_days(fleet, 10, 13)
+    leaves_kwh = fleet.rows("SELECT departure_kwh FROM stays WHERE leaves_in_day AND purpose = 'trip' ORDER BY day")
+    assert min(kwh for (kwh,) in leaves_kwh) >= 40 - 1e-6 and daily(fleet, "cost")[-1] == approx(10 * 0.2)
