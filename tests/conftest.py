@@ -13,6 +13,29 @@ os.environ.pop("PREFECT_API_URL", None)
 os.environ.pop("PREFECT_API_KEY", None)
 
 
+SLOWEST_FILES = (
+    "test_prefect",
+    "test_backtest",
+    "test_upgrade",
+    "test_weeks",
+    "test_dispatch",
+    "test_install",
+    "test_faults",
+)
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files come first, so that the two workers end together."""
+    items.sort(key=lambda item: item.path.stem not in SLOWEST_FILES)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """The page is half of a small run's time."""
+    for module in ("_shared", "stages"):
+        monkeypatch.setattr(f"evpipe_flows.pipelines.{module}.write_page", lambda *_: None)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_prefect_home(tmp_path_factory):
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))

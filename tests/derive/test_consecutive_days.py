@@ -5,6 +5,8 @@ from pytest import approx
 
 from tests.support import DAY
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 NEXT = "2026-06-11"
 
 

@@ -7,6 +7,8 @@ from evpipe_flows.cli import main
 from tests.features.closed_loop.test_replan import kwh_by_hour, replan_at
 from tests.support import DAY
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 NEXT = "2026-06-11"
 FLAT = "[tariffs.default]\nbuy_per_kwh = 0.3\nco2_kg_per_kwh = 0.5\n"
 NIGHT = FLAT + '[[tariffs.default.periods]]\nstart = "00:00"\nend = "06:00"\nbuy_per_kwh = 0.2\n'

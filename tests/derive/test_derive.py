@@ -4,6 +4,8 @@ from pytest import approx
 from evpipe import InputError
 from tests.support import DAY
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 TRIPS = "SELECT strftime(departure, '%H:%M'), round(trip_kwh, 6) FROM stays WHERE purpose = 'trip' ORDER BY stay"
 STAYS = "SELECT strftime(arrival, '%H:%M'), strftime(departure, '%H:%M') FROM stays ORDER BY stay"
 

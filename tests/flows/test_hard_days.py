@@ -6,6 +6,8 @@ from pytest import approx
 from evpipe import InputError
 from tests.support import DAY, evpipe
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 SHORTFALLS = "SELECT round(missing_kwh, 6), cause FROM shortfalls ORDER BY departure"
 
 

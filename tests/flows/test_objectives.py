@@ -6,6 +6,8 @@ from pytest import approx
 from evpipe import InputError
 from tests.support import DAY
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 
 @pytest.fixture(params=["exact", "admm"])
 def objective(request, fleet):

@@ -14,10 +14,8 @@ BOTH = [("private", "home", 12, "charge", 10), ("private", "home", 18, "discharg
 
 
 @pytest.fixture
-def hub(fleet, monkeypatch):
+def hub(fleet, no_report):
     """One socket, sun at noon and load at 18:00. Both cars hold 25 kWh, and only `private` has a driver."""
-    for module in ("_shared", "stages"):
-        monkeypatch.setattr(f"evpipe_flows.pipelines.{module}.write_page", lambda *_: None)
     fleet.settings("[balance]\nallowance_minutes = 0\nhistory_days = 0")
     fleet.write("sites", "site_id,sockets,import_limit_kw\nhome,1,10")
     fleet.cars({"discharge_kw": 10}, {"vehicle_id": "private", "discharge_kw": 10})
