@@ -9,7 +9,7 @@ from evpipe.derive.derivation import Derivation
 from evpipe.derive.timeline.charge import SETTLED_AFTER_DAYS, find_charges
 from evpipe.features.buses.audit import audit_roster
 from evpipe.features.buses.charging import soc_at_midnight, soc_owed
-from evpipe.features.buses.fleet import BATTERY_COLUMNS, NAME_PATTERN, known_fleet
+from evpipe.features.buses.fleet import BATTERY_COLUMNS, known_fleet, listed_buses
 from evpipe.features.buses.roster import assign_buses
 from evpipe.features.buses.service import BusService, ServiceDay
 from evpipe.features.buses.stints import STINT_TYPES, stints_of
@@ -33,8 +33,10 @@ class Dispatch:
         self._service = BusService(day.db, day.workspace, self._options)
         self._start_s = day.horizon.start.timestamp()
         self._is_under_way = day.known_until is not None
-        vehicles = day.db.execute("SELECT * FROM day_vehicles").df().set_index("vehicle_id")
-        self._listed = vehicles[vehicles.index.astype("str").str.fullmatch(NAME_PATTERN)]
+        query = "SELECT *, has_sessions OR EXISTS (FROM bookings b WHERE b.vehicle_id = v.vehicle_id) AS other_work"
+        vehicles = day.db.execute(f"{query} FROM day_vehicles v").df().set_index("vehicle_id")
+        self._listed = listed_buses(vehicles, self._service.pools.all)
+        self._other_vehicles = vehicles.index.difference(self._listed.index)
         day.run_sql("buses/published", days_remembered=DAYS_REMEMBERED)
 
     def run(self) -> None:
@@ -43,7 +45,8 @@ class Dispatch:
         coming = [self._on(day.day + timedelta(days=offset)) for offset in range((last_day - day.day).days + 1)]
         self._check_service(coming[0], last_day)
         earlier = self._db.execute("SELECT vehicle_id, depot, model FROM day_bus_earlier_fleet").df()
-        fleet = known_fleet(service.pools.all, earlier.set_index("vehicle_id"), self._listed)
+        earlier = earlier.set_index("vehicle_id").drop(self._other_vehicles, errors="ignore")
+        fleet = known_fleet(service.pools.all, earlier, self._listed)
         if self._options.fleet_size and not self._is_under_way:
             surplus = max(len(fleet) - self._options.fleet_size, 0)
             fleet = fleet.drop(fleet.index.difference(self._listed.index)[::-1][:surplus])

@@ -8,6 +8,8 @@ import pandas as pd
 from evpipe.features.buses.depots import Pool
 
 NAME_PATTERN = r"bus-\d{3,5}"
+LEAST_BATTERY_SHARE = 0.5
+"""Of the smallest model in use. A vehicle with less is a car or a van."""
 BATTERY_COLUMNS = ["battery_kwh", "charge_kw", "charge_efficiency", "soc_min", "soc_max"]
 FLEET_TYPES = {"depot": "str", "model": "str"} | dict.fromkeys([*BATTERY_COLUMNS, "back_s", "held_kwh"], "float64")
 """A bus is at its depot from `back_s`, and then holds `held_kwh`."""
@@ -33,6 +35,13 @@ def new_names(taken: Iterable[str], count: int) -> list[str]:
     taken = set(taken)
     names = (f"bus-{number:03}" for number in range(1, len(taken) + count + 1))
     return [name for name in names if name not in taken][:count]
+
+
+def listed_buses(vehicles: pd.DataFrame, pools: Sequence[Pool]) -> pd.DataFrame:
+    """Those named like evpipe's own, and those with a bus's battery and no `other_work`."""
+    least_kwh = LEAST_BATTERY_SHARE * min(pool.bus.battery_kwh for pool in pools)
+    is_like_a_bus = (vehicles["battery_kwh"] >= least_kwh) & ~vehicles["other_work"]
+    return vehicles[is_like_a_bus | vehicles.index.astype("str").str.fullmatch(NAME_PATTERN)]
 
 
 def known_fleet(pools: Sequence[Pool], earlier: pd.DataFrame, listed: pd.DataFrame) -> pd.DataFrame:
