@@ -134,6 +134,7 @@ def soc_at_midnight(day: Derivation, stints: pd.DataFrame, fleet: pd.DataFrame, 
     horizon = Horizon(day.day_start - timedelta(seconds=DAY_S), step_minutes, steps, steps_per_day)
     prices = day_prices(day.db, day.workspace, day.day, sites["tariff"])
     problem = with_shared_sockets(repeating_problem(day.workspace, stints, fleet, sites, horizon, prices))
+    problem = _without_head_starts(problem, stints, sites["is_depot"].to_numpy(), options)
     problem, _ = with_margins(problem, np.ones(len(problem.stays), bool), sites["is_depot"].to_numpy(), options)
     stays, replayed = problem.stays, replay(problem, solve(problem, options=SolveOptions(gap=0.01)))
     held_kwh = np.where(stays.departure_h < 24, replayed.departure_kwh + replayed.shortfall_kwh, replayed.arrival_kwh)
@@ -143,6 +144,26 @@ def soc_at_midnight(day: Derivation, stints: pd.DataFrame, fleet: pd.DataFrame, 
     has_begun = (stays.arrival_h <= 24) | ~stays.follows
     soc = np.minimum(held_kwh, stays.max_kwh) / stays.battery_kwh
     return pd.Series(soc[has_begun], stays.vehicle_id[has_begun]).groupby(level=0).last()
+
+
+def _without_head_starts(problem: Problem, stints: pd.DataFrame, is_depot: Bools, options: Buses) -> Problem:
+    """A bus that the first day's service did without arrives on it as it does on the second, with its margin left.
+
+    The roster begins with full buses, so it needs fewer at first. The others would fill up a night early.
+    """
+    stays, horizon = problem.stays, problem.horizon
+    second_day_s = horizon.start.timestamp() + DAY_S
+    if not (stints["start_s"] < second_day_s).any():
+        return problem
+    back_s = stints[stints["start_s"] < second_day_s + DAY_S].groupby("vehicle_id")["end_s"].max()
+    back_step = np.ceil((back_s.reindex(stays.vehicle_id).to_numpy() - second_day_s) / 3600 / horizon.step_hours)
+    step_kwh = np.maximum(stays.charge_kw * stays.charge_efficiency * horizon.step_hours, 1e-9)
+    has_time_to_fill = (stays.end_step - back_step) * step_kwh >= stays.max_kwh - stays.min_kwh
+    is_held = ~stays.follows & (stays.departure_h >= 24) & has_time_to_fill
+    first_step = np.where(is_held, back_step, stays.first_step).astype(stays.first_step.dtype)
+    left_kwh = np.maximum(wished_kwh(stays, is_depot, options) - stays.trip_kwh, stays.min_kwh)
+    arrival_kwh = np.where(is_held, left_kwh, stays.arrival_kwh)
+    return replace(problem, stays=replace(stays, first_step=first_step, arrival_kwh=arrival_kwh))
 
 
 def _stays(stints: pd.DataFrame, fleet: pd.DataFrame, sites: pd.DataFrame, horizon: Horizon, options: Buses) -> Stays:
