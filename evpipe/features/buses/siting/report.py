@@ -5,6 +5,7 @@ import pandas as pd
 
 from evpipe.report.blocks import Block, Chart, Report, Section, Table, Tile, Tiles
 from evpipe.report.charts import BLUE, GREY, ORANGE, axis, bars, map_layout, plain, plain_all
+from evpipe.text import counted
 
 
 def build(report: Report) -> Section | None:
@@ -17,8 +18,8 @@ def build(report: Report) -> Section | None:
     run = report.frame("SELECT objective, gap FROM runs WHERE run_id = $run", run=sites["run_id"][0]).iloc[0]
     opened, currency = sites[sites["sockets"] > 0], report.currency
     tiles = [
-        Tile("Sites", f"{len(opened)} of {len(sites)}", f"with {opened['sockets'].sum():,} sockets"),
-        Tile("Buses", f"{lines['buses'].sum():,}", f"on {len(lines):,} lines"),
+        Tile("Sites", f"{len(opened)} of {len(sites)}", f"with {counted(opened['sockets'].sum(), 'socket')}"),
+        Tile("Buses", f"{lines['buses'].sum():,}", f"on {counted(len(lines), 'line')}"),
         Tile("Chargers", f"{opened['cost_per_year'].sum():,.0f} {currency}", "a year"),
         Tile("All costs", f"{run['objective']:,.0f} {currency}", f"a year, within {run['gap']:.3%} of the least"),
     ]
