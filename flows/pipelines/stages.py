@@ -99,7 +99,7 @@ DOUBTS: list[Step] = [silence.run, unused_rows.run, readings.run, defaults.run]
 DAY_AHEAD_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHARED_MODEL, *DAY_AHEAD_TERMS, *DOUBTS]
 RENEWAL_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHARED_MODEL, *REPLAN_TERMS, *DOUBTS]
 REPLAN_STEPS: list[Step] = [*DEMAND, *SERIES, SHARED_MODEL, *REPLAN_TERMS, *DOUBTS]
-RENEWAL_CHECK: list[Step] = [*DEMAND, sharing.leave_appointed_cars_out]
+RENEWAL_CHECK: list[Step] = [*DEMAND, sharing.leave_appointed_cars_out, buses.recall_margins]
 PERIODIC_STEPS: list[Step] = [*DEMAND, *SERIES, *MODEL, *DAY_AHEAD_TERMS]
 """A day that repeats has no appointments."""
 BALANCE_STEPS: list[Step] = [

@@ -26,3 +26,9 @@ def add_margins(day: Derivation) -> None:
     day.problem, is_cut = with_margins(day.problem, is_bus, is_depot, day.settings.get(Buses))
     if is_cut:
         day.warn("margins", "the sites' sockets or limits leave some buses less than their leave_soc and energy_margin")
+
+
+def recall_margins(day: Derivation) -> None:
+    """Gives each departure that is as published its published margin, which would otherwise look like news."""
+    if has_table(day.db, "day_bus_fleet"):
+        day.run_sql("buses/published_margins")

@@ -35,6 +35,25 @@ def test_one_bus_drives_two_blocks_and_its_first_day_costs_what_the_next_does(tm
     assert costs(network) == pytest.approx([40 * 0.1] * 2, abs=0.05)
 
 
+def test_a_first_day_costs_what_the_next_does_although_a_bus_was_not_needed_the_day_before(tmp_path):
+    # Each block takes 80 kWh, bought at 0.10. Each battery has room for 2 kWh more, which may be bought a day early.
+    trips = ["d D A@5:00 C@7:00 A@9:00 B@11:00 A@14:00", "n N A@20:00 C@22:00 A@24:00 B@26:00 A@28:00"]
+    assert costs(planned(tmp_path, *trips, days=2)) == pytest.approx([16, 16], abs=0.5)
+
+
+def test_buses_drive_under_the_operators_own_names_and_other_vehicles_do_not(tmp_path):
+    network = planned(
+        tmp_path,
+        "a LONG A@6:00 C@7:00 A@8:00 B@9:00 A@10:00",
+        "b SHORT A@6:00 B@7:00 A@8:00",
+        days=2,
+        vehicles="vehicle_id,battery_kwh,charge_kw\n4711,100,50\nE-12,60,50\ncar,40,11\ntruck,100,50",
+        bookings="booking_id,vehicle_id,start,end,distance_km\n1,truck,2026-06-01 08:00,2026-06-01 09:00,10",
+    )
+    assert network.rows(ROSTER) == [(day, *pair) for day in (10, 11) for pair in [("LONG", "4711"), ("SHORT", "E-12")]]
+    assert network.rows("FROM shortfalls") == []
+
+
 def test_a_day_that_takes_more_than_a_battery_is_saved_on_steadily(tmp_path):
     # 100 km on 90 kWh. The plan buys 70 kWh at night and 30 to leave half full at 20:00; on arrival all costs 0.30.
     trips = ["a X A@6:00 C@8:00 A@10:00 B@11:00 A@12:00", "b X A@20:00 B@20:30 A@21:00"]
@@ -198,3 +217,15 @@ def test_a_listed_bus_has_its_own_figures_and_telemetry(tmp_path):
     stays = network.rows("SELECT vehicle_id, round(arrival_kwh), round(required_kwh) FROM stays ORDER BY 1, arrival")
     assert stays[:2] == [("bus-001", 40, 80), ("bus-001", 20, 20)]
     assert [(bus, required_kwh) for bus, _, required_kwh in stays[2:]] == [("bus-002", 70), ("bus-002", 50)]
+
+
+def test_only_news_renews_the_next_days_plan(tmp_path):
+    network = planned(tmp_path, "a X A@6:00 C@7:00 A@8:00", days=2)
+
+    def renews():
+        at = datetime.fromisoformat("2026-06-10 23:30")
+        return "renewed" in replan(RunnerWithoutReport(), str(network.root), at).text
+
+    assert not renews()
+    network.write("telemetry", "vehicle_id,time,soc\nbus-001,2026-06-10 23:00,0.9")
+    assert renews()
