@@ -260,3 +260,14 @@ def test_the_event_method_gives_way_where_a_position_has_a_price(fleet, capsys):
     assert main(["replan", "-w", str(fleet.root), "--at", f"{DAY}T07:00", "--no-prefect"]) == 0
     assert backtest(fleet, "energy_bill")["replanning"] == pytest.approx((15 * 0.3,), abs=0.01)
     assert capsys.readouterr().out.count("`auto` is used") == 2
+
+
+def test_hindsight_ends_with_the_reserve_that_charging_on_arrival_keeps(fleet):
+    fleet.settings(KNOWN)
+    fleet.cars({"soc_start": 0.2, "soc_end": 0.1})
+    fleet.prices({3: 0.1}, days=2, sell=0)
+    days = pd.date_range(end="2026-06-08", periods=30).date
+    book(fleet, *(f"car,{day} 10:00,{day} 12:00,100,{day} 09:55" for day in days))
+    rows = backtest(fleet, "delivered_kwh, energy_adjustment")
+    assert rows["on arrival"][0] > 0
+    assert rows["hindsight"] == pytest.approx(rows["on arrival"])

@@ -30,6 +30,8 @@ class Trial:
     stages: Stages
     policy: Policy
     service_level: float | None = None
+    ends_like: "Trial | None" = None
+    """For hindsight: the trial whose last charge it must reach."""
 
 
 @dataclass(frozen=True)
@@ -43,25 +45,21 @@ class Outcome:
 
 
 def run_trial(trial: Trial) -> Outcome:
-    return _in_hindsight(trial.world) if trial.policy == "hindsight" else _Loop(trial).run()
+    return _in_hindsight(trial.world, trial.ends_like) if trial.ends_like else _Loop(trial).run()
 
 
-def _in_hindsight(world: World) -> Outcome:
+def _in_hindsight(world: World, baseline: Trial) -> Outcome:
     """One plan for all the days, which ends them as full as charging on arrival does."""
     (days, is_cut), solver = without_lookahead(world.truth), world.workspace.settings.get(Solver)
-    plain, steps = charge_on_arrival(world.truth), days.horizon.steps
-    in_days = Schedule(
-        plain.power_kw[world.truth.stays.slot_step < steps],
-        plain.curtailed_kw[:, :steps],
-        generated_kw=plain.generation_kw(world.truth)[:, :steps],
-    )
-    ending_kwh = audit(days, in_days).replay.departure_kwh
+    # Nothing is bought ahead for this replay, of which only the last charge is wanted.
+    plain = _Loop(replace(baseline, world=replace(baseline.world, imbalance_per_kwh=0.0))).run().schedule
+    ending_kwh = audit(without_lookahead(baseline.world.truth)[0], plain).replay.departure_kwh
     problem = replace(
         days, stays=replace(days.stays, required_kwh=np.where(is_cut, ending_kwh, days.stays.required_kwh))
     )
     method = solver.method if solver.method == "exact" else "admm"
     schedule = audit(problem, solve(problem, method, solver.options())).schedule
-    return Outcome(replace(schedule, objective=None, lower_bound=-np.inf), None, np.zeros(steps), 1)
+    return Outcome(replace(schedule, objective=None, lower_bound=-np.inf), None, np.zeros(days.horizon.steps), 1)
 
 
 def _on_arrival(day: Derivation) -> Schedule:
