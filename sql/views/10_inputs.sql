@@ -44,6 +44,8 @@ WITH named_sites AS (
     SELECT file, line, vehicle_id FROM bookings
     UNION ALL SELECT file, line, vehicle_id FROM telemetry ANTI JOIN sessions USING (vehicle_id)
     WHERE vehicle_id NOT IN (SELECT battery_id FROM batteries)
+      -- The buses that a timetable needs beyond those listed get such names.
+      AND NOT (regexp_full_match(vehicle_id, 'bus-\d{3,5}') AND EXISTS (SELECT 1 FROM gtfs_feeds))
 )
 SELECT file, line, 'site ''' || site_id || ''' is not in sites' AS reason
 FROM named_sites ANTI JOIN sites USING (site_id)

@@ -229,3 +229,4 @@ def test_only_news_renews_the_next_days_plan(tmp_path):
     assert not renews()
     network.write("telemetry", "vehicle_id,time,soc\nbus-001,2026-06-10 23:00,0.9")
     assert renews()
+    assert network.rows("FROM rejected_rows") == []
