@@ -8,8 +8,7 @@ import pytest
 import shapely
 
 from evpipe import InputError
-from tests.features.buses.feeds import DEGREES_PER_KM, PLAIN_BUS, Network, lon
-from tests.features.buses.test_blocks import STEADY, network_of
+from tests.features.buses.feeds import DEGREES_PER_KM, PLAIN_BUS, STEADY, Network, lon, network_of
 from tests.support import shared
 
 KM = np.linspace(0, 5, 51)
