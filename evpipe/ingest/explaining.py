@@ -9,6 +9,7 @@ from evpipe.ingest.reading import describe
 from evpipe.ingest.source import Source
 from evpipe.store.connection import connect, identifier
 from evpipe.store.export import print_csv
+from evpipe.text import first_few, first_lines
 
 MOST_LISTED = 50
 MOST_LINES_NAMED = 5
@@ -32,9 +33,10 @@ def account(source: Source, read: FileRows) -> list[str]:
     if len(superseded):
         lines.append(f"superseded, {_lines(superseded)}: a later line has the same key")
     lines += [f"left out, {_lines(rows.index)}: {reason}" for reason, rows in read.unused.groupby(read.unused)]
-    lines += _listed([f"rejected, line {line}: {reason}" for line, reason in read.rejected.items()], "rejected rows")
+    rejected = [f"rejected, line {line}: {reason}" for line, reason in read.rejected.items()]
+    lines += first_lines(rejected, "rejected rows", MOST_LISTED)
     if source.kind.series_by is not None and len(read.rows):
-        lines += _listed(_gaps(source, read.rows), "gaps")
+        lines += first_lines(_gaps(source, read.rows), "gaps", MOST_LISTED)
     return lines + [read.suggestion] * bool(read.suggestion)
 
 
@@ -49,9 +51,4 @@ def _gaps(source: Source, rows: pd.DataFrame) -> list[str]:
 
 
 def _lines(index: pd.Index) -> str:
-    more = f" and {len(index) - MOST_LINES_NAMED:,} more" if len(index) > MOST_LINES_NAMED else ""
-    return f"line{'s' * (len(index) > 1)} {', '.join(map(str, index[:MOST_LINES_NAMED]))}{more}"
-
-
-def _listed(lines: list[str], what: str) -> list[str]:
-    return lines[:MOST_LISTED] + [f"and {len(lines) - MOST_LISTED:,} more {what}"] * (len(lines) > MOST_LISTED)
+    return f"line{'s' * (len(index) > 1)} {first_few(list(index), MOST_LINES_NAMED)}"

@@ -11,9 +11,8 @@ from evpipe.settings.sections.buses import Buses
 from evpipe.store.connection import has_table, scalar
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run
-from evpipe.text import counted, labelled_lines
+from evpipe.text import counted, first_lines, labelled_lines
 
-MOST_LISTED = 5
 BLOCK_TABLES, FLEET_TABLES = ("legs", "blocks", "splits", "routes"), ("days", "roster", "fleet")
 
 
@@ -123,14 +122,18 @@ def summarise_blocks(run: Run, notices: list[Notice]) -> BlocksSummary:
             for block in blocks[blocks["missing_kwh"] > 0].itertuples()
         ]
         count = f"{len(short):,} of {len(blocks):,} blocks need more than one battery"
-        parts["Too long"] = [count, *_first(short, "bus_blocks")] if short else ["none: one battery serves every block"]
+        parts["Too long"] = (
+            [count, *first_lines(short, "in the bus_blocks view")]
+            if short
+            else ["none: one battery serves every block"]
+        )
         parts["Way out"] = _split_lines(run)
     drawn = [
         f"{route.name}: {route.distance_km:,.1f} km, {route.energy_kwh:,.1f} kWh, "
         f"{route.energy_kwh / route.distance_km:.2f} kWh/km" + f", climbs {route.climb_m:,.0f} m" * (route.climb_m >= 0)
         for route in routes[routes["trips"].isna()].itertuples()
     ]
-    parts["Routes"] = _first(drawn, "bus_routes")
+    parts["Routes"] = first_lines(drawn, "in the bus_routes view")
     parts["Assumed"] = [notice.message for notice in notices if notice.level == "info"]
     parts["Attention"] = [notice.message for notice in notices if notice.level == "warning"]
     parts["Files"] = [str(run.workspace.out(run.day))]
@@ -161,8 +164,3 @@ def _split_lines(run: Run) -> list[str]:
         f"split = true under [buses] cuts {counted(blocks, 'block')} into {parts:,} (see bus_splits): {result}",
         "rechain = true builds all blocks anew, which usually takes fewer buses",
     ]
-
-
-def _first(lines: list[str], view: str) -> list[str]:
-    more = len(lines) - MOST_LISTED
-    return lines[:MOST_LISTED] + [f"and {more:,} more in the {view} view"] * (more > 0)

@@ -10,10 +10,9 @@ from evpipe.publish.writing import store_notices
 from evpipe.settings.sections.buses import Buses
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run
-from evpipe.text import counted, labelled_lines
+from evpipe.text import counted, first_lines, labelled_lines
 
 FOLDER = "electrification"
-MOST_LISTED = 5
 
 
 def publish_answers(run: Run, question: Question, answers: Sequence[Answer], input_notices: list[Notice]) -> str:
@@ -31,9 +30,8 @@ def publish_answers(run: Run, question: Question, answers: Sequence[Answer], inp
     at_risk = [
         f"{risk.model} at {risk.temperature_c:g} °C: {risk.vehicle_id} lacks {risk.missing_kwh:,.1f} kWh "
         f"for block {risk.block_id} on route {risk.routes}"
-        for risk in risks.head(MOST_LISTED).itertuples()
+        for risk in risks.itertuples()
     ]
-    more = len(risks) - MOST_LISTED
     is_kept = cases["blocks_split"].any() and not run.workspace.settings.get(Buses).rechain
     parts = {
         "Needs": _table(cases, run.workspace.settings.general.currency),
@@ -42,7 +40,7 @@ def publish_answers(run: Run, question: Question, answers: Sequence[Answer], inp
         ]
         + ["the feed's blocks are split where too long; rechain = true under [buses] usually takes fewer buses"]
         * bool(is_kept),
-        "At risk": at_risk + [f"and {more:,} more in the electrification_risks view"] * (more > 0) or ["none"],
+        "At risk": first_lines(at_risk, "in the electrification_risks view") or ["none"],
         "Assumed": [notice.message for notice in notices if notice.level == "info"],
         "Attention": [notice.message for notice in notices if notice.level == "warning"],
         "Files": [str(run.workspace.out(FOLDER))],

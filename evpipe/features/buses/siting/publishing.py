@@ -20,7 +20,7 @@ from evpipe.settings.sections.siting import Siting
 from evpipe.store.connection import registered, scalar
 from evpipe.store.export import write_csv
 from evpipe.store.runs import Run, record_figures
-from evpipe.text import counted, labelled_lines
+from evpipe.text import counted, first_lines, labelled_lines
 
 FOLDER = "siting"
 MOST_LISTED = 10
@@ -147,7 +147,7 @@ def _summary(run: Run, loaded: Loaded, choice: Choice, notices: list[Notice]) ->
         f"{loaded.network.sites.site_id[site]}: {counted(design.sockets[site], 'socket')} "
         f"of {design.socket_kw[site]:.1f} kW for {counted((design.site_of_line == site).sum(), 'line')}, "
         f"in use {audited.utilisation[site]:.0%} of the time"
-        for site in opened[np.argsort(-design.sockets[opened], kind="stable")][:MOST_LISTED]
+        for site in opened[np.argsort(-design.sockets[opened], kind="stable")]
     ]
     gap = run.figures["gap"]
     proof = "proven optimal" if gap <= 1e-7 else f"at most {gap:.3%} above the cheapest possible"
@@ -155,8 +155,7 @@ def _summary(run: Run, loaded: Loaded, choice: Choice, notices: list[Notice]) ->
         "Cost": [
             f"{run.figures['objective']:,.2f} {currency} a year, of which {audited.site_costs.sum():,.2f} for chargers"
         ],
-        "Sites": sites
-        + [f"and {len(opened) - MOST_LISTED} more in the siting_sites view"] * (len(opened) > MOST_LISTED),
+        "Sites": first_lines(sites, "in the siting_sites view", MOST_LISTED),
         "Timetable": _timetable_lines(run, loaded, choice),
         "To run": _how_to_run(run, loaded, choice),
         "Assumed": [notice.message for notice in notices if notice.level == "info"],
