@@ -30,8 +30,6 @@ class Trial:
     stages: Stages
     policy: Policy
     service_level: float | None = None
-    ends_like: "Trial | None" = None
-    """For hindsight: the trial whose last charge it must reach."""
 
 
 @dataclass(frozen=True)
@@ -45,15 +43,16 @@ class Outcome:
 
 
 def run_trial(trial: Trial) -> Outcome:
-    return _in_hindsight(trial.world, trial.ends_like) if trial.ends_like else _Loop(trial).run()
+    return _in_hindsight(trial.world, trial.stages) if trial.policy == "hindsight" else _Loop(trial).run()
 
 
-def _in_hindsight(world: World, baseline: Trial) -> Outcome:
+def _in_hindsight(world: World, stages: Stages) -> Outcome:
     """One plan for all the days, which ends them as full as charging on arrival does."""
     (days, is_cut), solver = without_lookahead(world.truth), world.workspace.settings.get(Solver)
     # Nothing is bought ahead for this replay, of which only the last charge is wanted.
-    plain = _Loop(replace(baseline, world=replace(baseline.world, imbalance_per_kwh=0.0))).run().schedule
-    ending_kwh = audit(without_lookahead(baseline.world.truth)[0], plain).replay.departure_kwh
+    plain = replace(world.charged_on_arrival(), imbalance_per_kwh=0.0)
+    on_arrival = _Loop(Trial(plain, stages, "on arrival")).run().schedule
+    ending_kwh = audit(without_lookahead(plain.truth)[0], on_arrival).replay.departure_kwh
     problem = replace(
         days, stays=replace(days.stays, required_kwh=np.where(is_cut, ending_kwh, days.stays.required_kwh))
     )

@@ -19,14 +19,13 @@ OTHER_COSTS = ("wear", "fuel", "peaks", "fleet", "lateness")
 
 def trials_of(world: World, stages: Stages, service_levels: Sequence[float]) -> list[Trial]:
     plain = world.charged_on_arrival()
-    on_arrival = Trial(plain, stages, "on arrival")
     return [
-        on_arrival,
+        Trial(plain, stages, "on arrival"),
         Trial(plain, stages, "until full"),
         *(Trial(world, stages, "day-ahead only", level) for level in service_levels),
         *(Trial(world, stages, "replanning", level) for level in service_levels),
         Trial(world, stages, "perfect foresight"),
-        Trial(world, stages, "hindsight", ends_like=on_arrival),
+        Trial(world, stages, "hindsight"),
     ]
 
 
