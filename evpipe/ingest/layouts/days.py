@@ -15,7 +15,6 @@ CLOCK_HEADER = re.compile(rf"\D*{CLOCK}(?: ?(?:-|–|to|bis) ?{CLOCK})?\D*(?:\.\
 NUMBERED_HEADER = re.compile(r"(\D*?)(\d{1,3})(?:-\d\d)?(\D*)")
 FEWEST_CLOCKS = 6
 PERIODS_IN_A_DAY = (23, 24, 25, 46, 48, 50, 92, 96, 100)
-DAY_MINUTES = 1440
 
 
 def range_name(table: Table) -> str | None:
