@@ -35,3 +35,10 @@ def test_it_needs_no_prices_but_a_feed(tmp_path, fleet):
     assert network.rows("SELECT buses, sockets, energy_cost FROM electrification") == [(1, 1, None)]
     with pytest.raises(InputError, match="there is no feed"):
         electrify(Runner(), str(fleet.root))
+
+
+def test_the_headroom_ends_at_what_the_buses_can_draw(tmp_path):
+    # 60 kWh in 75 minutes need 48 kW. A tenth more is beyond the one bus, which takes 50.
+    network = network_of(tmp_path, "a a A@0:30 C@12:00 A@23:15")
+    electrify(RunnerWithoutReport(), str(network.root), bus=["plain"], temperature=[18])
+    assert network.rows("SELECT buses, sockets, depot_kw FROM electrification") == [(1, 1, 50)]

@@ -41,8 +41,10 @@ def size_depots(problem: Problem, depots: Ints) -> Sized:
     flat = replay(free, solve(with_shared_sockets(replace(free, terms=replace(terms, peaks=peaks))), "exact"))
     least_kw = flat.grid_kw[depots].max(axis=1)
     charge_kw = np.array([stays.charge_kw[stays.site == site].max(initial=1) for site in depots])
-    limit_kw = np.ceil((1 + HEADROOM) * least_kw / ROUNDED_TO_KW - 1e-6) * ROUNDED_TO_KW
-    sockets = np.ceil((1 + HEADROOM) * least_kw / charge_kw - 1e-6).astype(np.int64)
+    buses = np.array([len(set(stays.vehicle_id[stays.site == site])) for site in depots])
+    wanted_kw = np.minimum((1 + HEADROOM) * least_kw, buses * charge_kw)
+    limit_kw = np.ceil(wanted_kw / ROUNDED_TO_KW - 1e-6) * ROUNDED_TO_KW
+    sockets = np.ceil(wanted_kw / charge_kw - 1e-6).astype(np.int64)
     # A socket serves one bus for a whole step, so the power alone may not tell how many it takes.
     for more_tries in reversed(range(MOST_TRIES)):
         limited = _limited(free, depots, sockets, limit_kw)
