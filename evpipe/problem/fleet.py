@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from evpipe.problem.arrays import Bools, Floats, Ints, Texts, broadcast_columns, take_rows
+from evpipe.problem.circuits import NO_CIRCUIT, Circuits
 from evpipe.problem.generators import Generators
 from evpipe.problem.horizon import Horizon
 from evpipe.problem.stays import Stays
@@ -81,6 +82,8 @@ class Problem:
     stays: Stays
     terms: Terms = Terms()
     generators: Generators = dataclasses.field(default_factory=Generators.build)
+    circuits: Circuits = dataclasses.field(default_factory=Circuits.none)
+    """A part of a problem keeps all rows, so that the stays' numbers hold."""
 
     def site_sums(self, slot_values: Floats) -> Floats:
         """Values of the slots, summed to [site, step]."""
@@ -110,6 +113,7 @@ class Problem:
         """
         stays, terms = self.stays, self.terms
         share = np.where(stays.is_storage, LEAST_CHARGE_EFFICIENCY * stays.discharge_efficiency, 1.0)
+        share = share * stays.shortfall_weight
         is_squared = ~stays.is_storage | (terms.shortfall_per_kwh == 0)
         return terms.shortfall_per_kwh * share, terms.shortfall_per_kwh2 * share * is_squared
 
@@ -136,6 +140,11 @@ class Problem:
             "wind": sites.wind_kw.any(axis=1),
             "lateness": any_stay(stays.lateness_per_hour > 0),
             "min_charge": any_stay(stays.min_charge_kw > 0),
+            "min_offer": any_stay(stays.min_is_offer),
+            "circuits": any_stay(stays.circuit != NO_CIRCUIT),
+            "part_steps": any_stay(stays.plugged_steps < stays.step_count),
+            "priority": any_stay(stays.shortfall_weight != 1),
+            "peak_means": np.isin(np.arange(len(sites)), [p.site for p in self.terms.peaks if p.window is not None]),
             "taper": any_stay(stays.taper_soc < 1),
             "self_discharge": any_stay(stays.self_discharge_per_day > 0),
             "outside_limits": any_stay(

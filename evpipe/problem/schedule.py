@@ -9,6 +9,9 @@ from evpipe.problem.arrays import Floats, Ints
 from evpipe.problem.continuous import ContinuousPlan
 from evpipe.problem.fleet import Problem
 
+IDLE_KW = 1e-4
+"""Less than this is a solver's round-off, for which no charger is switched on."""
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -25,6 +28,16 @@ class Schedule:
     """From the event method: for each site, the plan in continuous time that these steps follow."""
     continuous_bound: float = -np.inf
     """A lower bound on the cost of any such plan, which may use parts of steps that no schedule can."""
+    offered_kw: Floats | None = None
+    """For each slot, the limit that its charger is sent. None if that is the least which delivers `power_kw`."""
+
+    def offers_kw(self, problem: Problem) -> Floats:
+        """For each slot, its charger's limit while the vehicle is plugged in; negative where it feeds back."""
+        if self.offered_kw is not None:
+            return self.offered_kw
+        stays = problem.stays
+        plugged_kw = self.power_kw / stays.slot_share
+        return np.where(plugged_kw > IDLE_KW, np.maximum(plugged_kw, stays.min_charge_kw[stays.slot_stay]), plugged_kw)
 
     def generation_kw(self, problem: Problem) -> Floats:
         shape = len(problem.generators), problem.horizon.steps

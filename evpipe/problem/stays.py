@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from evpipe.problem.arrays import Bools, Floats, Ints, Texts, broadcast_columns, concatenated_ranges
+from evpipe.problem.circuits import NO_CIRCUIT
 
 STORAGE = "storage"
 """The purpose of a site's own battery: one stay over the whole horizon, which needs no socket."""
@@ -20,7 +21,8 @@ class Stays:
     """One row for each stay. A stay may have no steps, as between two bookings that touch.
 
     Stays joined by `follows` form a *chain*: one battery through time. A *slot* is one step of one stay; schedules are
-    flat arrays over the slots, stay after stay.
+    flat arrays over the slots, stay after stay. A stay may have only a part of its first and last step. A slot's power
+    is always the mean over the whole step, so 11 kW for 5 of 15 minutes is 3.67 kW.
     """
 
     vehicle_id: Texts
@@ -34,6 +36,10 @@ class Stays:
     """Exact times in hours from the horizon's start. They may lie outside the horizon."""
     first_step: Ints
     end_step: Ints
+    missed_before: Floats
+    """The share of its first step that passes before it is plugged in."""
+    missed_after: Floats
+    """The share of its last step that is left when it is unplugged."""
     follows: Bools
     """It arrives with what the row above left with, plus that row's shortfall, less its `trip_kwh`."""
     arrival_kwh: Floats
@@ -50,6 +56,8 @@ class Stays:
     charge_efficiency: Floats
     discharge_efficiency: Floats
     min_charge_kw: Floats
+    min_is_offer: Bools
+    """The minimum is the lowest that its charger can offer. A battery that tapers or gets full draws less of that."""
     taper_soc: Floats
     """1 where there is no taper."""
     wear_per_kwh: Floats
@@ -58,6 +66,18 @@ class Stays:
     """When it should hold `due_kwh`; inf where there is no such time."""
     due_kwh: Floats
     lateness_per_hour: Floats
+    shortfall_weight: Floats
+    """Multiplies the price of its shortfall, so that it comes before others."""
+    charger_id: Texts
+    """Empty if its charger is not listed. The next four are then unused."""
+    circuit: Ints
+    """Its lowest row in `Circuits`, or NO_CIRCUIT."""
+    lines: Ints
+    """The site's lines that carry its current, as bits: 1 for L1, 2 for L2 and 4 for L3."""
+    phases: Ints
+    """How many phases car and charger both use; 0 on DC."""
+    kw_per_a: Floats
+    """Its power at one ampere on each of its lines."""
 
     @classmethod
     def build(cls, count: int, **columns: Any) -> "Stays":
@@ -71,6 +91,9 @@ class Stays:
             "discharge_efficiency": 1,
             "taper_soc": 1,
             "due_h": np.inf,
+            "shortfall_weight": 1,
+            "charger_id": "",
+            "circuit": NO_CIRCUIT,
             "due_kwh": columns.get("required_kwh", 0),
         }
         return cls(**broadcast_columns(cls, count, neutral | columns))
@@ -107,6 +130,25 @@ class Stays:
     @cached_property
     def slot_step(self) -> Ints:
         return concatenated_ranges(self.first_step, self.step_count)
+
+    @cached_property
+    def slot_from(self) -> Floats:
+        """From which share of its step each slot is plugged in: 0, unless the stay begins within it."""
+        return np.where(self.slot_step == self.first_step[self.slot_stay], self.missed_before[self.slot_stay], 0.0)
+
+    @cached_property
+    def slot_until(self) -> Floats:
+        return 1 - np.where(self.slot_step == self.end_step[self.slot_stay] - 1, self.missed_after[self.slot_stay], 0.0)
+
+    @cached_property
+    def slot_share(self) -> Floats:
+        """The share of its step for which each slot is plugged in."""
+        return self.slot_until - self.slot_from
+
+    @cached_property
+    def plugged_steps(self) -> Floats:
+        """How long each stay is plugged in, in steps."""
+        return self.step_count - self.missed_before - self.missed_after
 
     @cached_property
     def chain(self) -> Ints:

@@ -40,6 +40,10 @@ class PeakCost:
     level_kw: float
     above_per_kw: float
     reward_per_kw: float = 0.0
+    window: Ints | None = None
+    """For a site whose meter takes means over several steps: each step's metering window. The highest power is then the
+    highest sum of power + offset over a window's steps, divided by `window_steps`."""
+    window_steps: int = 1
 
     @classmethod
     def bonus_malus(
@@ -51,6 +55,17 @@ class PeakCost:
         """
         offset_kw = np.concatenate([load_kw, np.full(steps - len(load_kw), -np.inf)])
         return cls(None, offset_kw, reached_kw, max(reached_kw, float(load_kw.max())), penalty_per_kw, reward_per_kw)
+
+
+@dataclass(frozen=True)
+class Awards:
+    """Power that the fleet has sold on the ancillary service market, and must hold ready in each step."""
+
+    up_kw: Floats
+    """By how much it must be able to draw less than planned."""
+    down_kw: Floats
+    lacking_per_kwh: float
+    """The price of what it cannot hold. It lies below that of a shortfall, so that drivers come first."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +86,7 @@ class Terms:
     """Hard lowest and highest sum of the sites' grid power in each step. Where the sites' own load and PV are beyond
     it, the limit gives way to them."""
     peaks: tuple[PeakCost, ...] = ()
+    awards: Awards | None = None
     occupancy_per_hour: float = 0.0
     cost_per_pause: float | None = None
     """These two price only plans in continuous time. None forbids them to pause a charge."""
@@ -82,7 +98,7 @@ class Terms:
     @property
     def couples_sites(self) -> bool:
         fleet_peak = any(peak.site is None for peak in self.peaks)
-        return bool(self.fleet_power) or self.fleet_limit_kw is not None or fleet_peak
+        return bool(self.fleet_power) or self.fleet_limit_kw is not None or fleet_peak or self.awards is not None
 
     def part(self, new_site: Ints, slots: Ints) -> "Terms":
         """These terms for some sites and their slots. `new_site` gives each site's new number, or -1."""

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from evpipe.notices import Notice
-from evpipe.problem import Floats, Horizon, Ints, Texts
+from evpipe.problem import Bools, Floats, Horizon, Ints, Texts
 from evpipe.publish.plan import Plan
 from evpipe.store.runs import Run, record_figures
 
@@ -32,10 +32,10 @@ def store_notices(run: Run, notices: Sequence[Notice]) -> None:
     run.store("result_notices", pa.Table.from_pylist([vars(notice) for notice in notices]))
 
 
-def instants(horizon: Horizon, hours: Floats) -> pa.Array:
+def instants(horizon: Horizon, hours: Floats, is_empty: Bools | None = None) -> pa.Array:
     """Hours from the horizon's start, as a column of instants."""
     seconds = np.rint(horizon.start.timestamp() + hours * 3600).astype(np.int64)
-    return pa.array(seconds * 1_000_000, pa.timestamp("us", "UTC"))
+    return pa.array(seconds * 1_000_000, pa.timestamp("us", "UTC"), mask=is_empty)
 
 
 def labels(names: Texts, rows: Ints) -> pa.Array:

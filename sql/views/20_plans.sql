@@ -30,16 +30,18 @@ SELECT run_id, day FROM latest_runs WHERE flow = 'day-ahead';
 COMMENT ON VIEW latest_plans IS 'The latest good day-ahead run of each day.';
 
 CREATE OR REPLACE VIEW schedule AS
-SELECT day, vehicle_id, site_id, start, power_kw, soc, stay, run_id
+SELECT day, vehicle_id, site_id, start, power_kw, soc, stay, run_id, offered_kw
 FROM result_schedule WHERE run_id IN (SELECT run_id FROM latest_plans);
 COMMENT ON VIEW schedule IS 'The plan: a row for each step in which a vehicle is plugged in.';
 COMMENT ON COLUMN schedule.site_id IS 'Where it is plugged in.';
-COMMENT ON COLUMN schedule.power_kw IS 'Power at the plug, positive when charging. Unit: kW.';
+COMMENT ON COLUMN schedule.power_kw IS 'Power at the plug as a mean over the whole step, positive when charging. Unit: kW.';
+COMMENT ON COLUMN schedule.offered_kw IS 'Its charger''s limit while it is plugged in. Unit: kW.';
 COMMENT ON COLUMN schedule.soc IS 'State of charge at the step''s end, as a fraction of 1.';
 COMMENT ON COLUMN schedule.stay IS 'With day, the row of stays that the step belongs to.';
 
 CREATE OR REPLACE VIEW stays AS
-SELECT * EXCLUDE (run_id), run_id FROM result_stays WHERE run_id IN (SELECT run_id FROM latest_plans);
+SELECT * EXCLUDE (run_id, charger_id, phases), run_id, charger_id, phases
+FROM result_stays WHERE run_id IN (SELECT run_id FROM latest_plans);
 COMMENT ON VIEW stays IS 'Each time that a vehicle is plugged in, those of the look-ahead included.';
 COMMENT ON COLUMN stays.stay IS 'The stay''s number within its day.';
 COMMENT ON COLUMN stays.site_id IS 'Where it is plugged in.';
@@ -55,6 +57,8 @@ COMMENT ON COLUMN stays.required_kwh IS 'Stored energy that it should leave with
 COMMENT ON COLUMN stays.trip_kwh IS 'Energy that the following trip uses. Unit: kWh.';
 COMMENT ON COLUMN stays.missing_kwh IS 'What it lacks of required_kwh. Unit: kWh.';
 COMMENT ON COLUMN stays.cause IS 'Why it lacks energy; empty where that is under 0.01 kWh.';
+COMMENT ON COLUMN stays.charger_id IS 'Its charger, where its site lists them.';
+COMMENT ON COLUMN stays.phases IS 'How many phases it uses on a listed AC charger.';
 
 CREATE OR REPLACE VIEW site_power AS
 SELECT * EXCLUDE (run_id), run_id FROM result_site_power WHERE run_id IN (SELECT run_id FROM latest_plans);

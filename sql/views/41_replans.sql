@@ -14,7 +14,7 @@ COMMENT ON COLUMN plans_in_force.start IS 'When it takes over; empty for the day
 COMMENT ON COLUMN plans_in_force."end" IS 'When the next takes over; empty for the last.';
 
 CREATE OR REPLACE VIEW current_schedule AS
-SELECT s.day, vehicle_id, site_id, s.start, power_kw, soc, flow, run_id
+SELECT s.day, vehicle_id, site_id, s.start, power_kw, soc, flow, run_id, offered_kw
 FROM result_schedule s JOIN plans_in_force p USING (run_id) WHERE coalesce(s.start < p."end", true);
 
 COMMENT ON VIEW current_schedule IS 'Like schedule, but each step comes from the plan in force then.';

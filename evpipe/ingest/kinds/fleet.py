@@ -60,6 +60,11 @@ VEHICLES = Kind(
         Column("taper_soc", "fraction", "Above this charge, the highest power falls linearly to zero at full."),
         Column("wear_per_kwh", "number", "Cost of each kWh fed back.", "currency/kWh", default=0.0, at_least=0),
         Column("self_discharge_per_day", "fraction", "Share of charge lost in a parked day.", default=0.0, at_most=0.5),
+        Column(
+            "phases", "integer", "Phases that it uses on AC, from the first pin; 3 if empty.", at_least=1, at_most=3
+        ),
+        Column("charger_id", "text", "Its own bay at its home, which no other vehicle is given."),
+        Column("priority", "integer", "When power is short, a higher number comes first.", default=0),
     ),
     keys=(("vehicle_id",),),
     is_hand_written=True,
@@ -125,7 +130,8 @@ SESSIONS = Kind(
         Column("soc_target", "fraction", "Charge wanted at departure."),
         Column("due", "time", "When it should be charged, if that is before its departure."),
         Column("lateness_per_hour", "number", "Price of finishing after `due`.", "currency/h", at_least=0),
-        Column("station_id", "text", "The charger that was used; for reference only."),
+        Column("station_id", "text", "Its `charger_id` in `chargers`; a free one is chosen if empty."),
+        Column("priority", "integer", "When power is short, a higher number comes first; else the vehicle's."),
     ),
     keys=(("session_id",), ("vehicle_id", "arrival")),
     shared_key=("arrival", "departure", "site_id", "station_id"),

@@ -17,15 +17,19 @@ def write(run: Run, plan: Plan) -> None:
 
 def _schedule(plan: Plan) -> dict[str, object]:
     stays, horizon, in_day = plan.problem.stays, plan.problem.horizon, plan.vehicle_slot_in_day
-    stay = stays.slot_stay[in_day]
+    stay, step = stays.slot_stay[in_day], stays.slot_step[in_day]
+    is_whole = stays.slot_share[in_day] == 1
     return {
         "stay": stay,
         "vehicle_id": labels(stays.vehicle_id, stay),
         "site_id": labels(plan.problem.sites.site_id, stays.site[stay]),
-        "start": instants(horizon, stays.slot_step[in_day] * horizon.step_hours),
+        "start": instants(horizon, step * horizon.step_hours),
         "power_kw": tidy(plan.chosen.schedule.power_kw[in_day]),
         "baseline_kw": tidy(plan.baseline.schedule.power_kw[in_day]),
         "soc": tidy(plan.chosen.replay.energy_kwh[in_day] / stays.battery_kwh[stay]),
+        "offered_kw": tidy(plan.chosen.schedule.offers_kw(plan.problem)[in_day]),
+        "plugged_from": instants(horizon, (step + stays.slot_from[in_day]) * horizon.step_hours, is_whole),
+        "plugged_until": instants(horizon, (step + stays.slot_until[in_day]) * horizon.step_hours, is_whole),
     }
 
 
@@ -47,6 +51,8 @@ def _stays(plan: Plan) -> dict[str, object]:
         "trip_kwh": tidy(stays.trip_kwh),
         "missing_kwh": tidy(replayed.shortfall_kwh),
         "cause": pa.array(plan.causes, pa.string()),
+        "charger_id": pa.array(stays.charger_id, pa.string(), mask=stays.charger_id == ""),
+        "phases": pa.array(stays.phases, mask=stays.phases == 0),
     }
 
 

@@ -41,3 +41,4 @@ class UnknownVehicle(Section):
     battery_kwh: float = Field(60.0, gt=0, description="Raised where the session's metered energy would not fit.")
     charge_kw: float = Field(11.0, gt=0, description="Highest charging power.")
     charge_efficiency: float = Field(0.93, gt=0, le=1, description="Share of the plug's energy that is stored.")
+    phases: int = Field(3, ge=1, le=3, description="Phases that it uses on a listed AC charger.")
