@@ -41,7 +41,7 @@ def _section(kind: Kind) -> str:
 def _row(column: Column) -> str:
     bounds = {"≥": column.at_least, ">": column.above, "≤": column.at_most}
     allowed = [f"{sign} {bound:g}" for sign, bound in bounds.items() if bound is not None]
-    default = f"{column.default:g}" if isinstance(column.default, float) else column.default
+    default = f"{column.default:g}" if type(column.default) in (int, float) else column.default
     cells = [
         f"**{column.name}**" if column.required else column.name,
         column.type,

@@ -1,0 +1,16 @@
+from pydantic import Field
+
+from evpipe.settings.section import Section
+
+
+class Charging(Section):
+    """What drivers and dispatchers ask for beside a low cost."""
+
+    table = "charging"
+    minimum_at_once: bool = Field(
+        False, description="A vehicle that arrives below its `soc_min` charges to it at once, whatever the price."
+    )
+    at_once_soc: float = Field(0.0, ge=0, le=1, description="Every vehicle charges to this share at once on arrival.")
+    finish_late: bool = Field(
+        False, description="Among equally cheap plans, the one that finishes just before each departure."
+    )
