@@ -12,6 +12,9 @@ class Ocpp(Section):
     version: Literal["1.6", "2.0.1", "2.1"] = Field(
         "2.1", description="Only 2.1 can discharge; with the others, vehicles are planned without it."
     )
+    rate_unit: Literal["W", "A"] = Field(
+        "W", description="The unit of the limits. With `A` they are whole amperes on each phase; DC chargers get watts."
+    )
     max_periods: int = Field(
         1024, ge=1, le=1024, description="The most periods that the chargers take in a profile. A longer one is split."
     )
