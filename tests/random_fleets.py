@@ -73,7 +73,7 @@ def random_problem(seed, steps=16, integers=True):
         export_penalty_per_kwh=sometimes(0.05, 0, 0.15),
         delay_per_kwh_hour=sometimes(0.002, 0, 0.15),
         reserve_kwh=sometimes(0.4 * stays.battery_kwh[stays.slot_stay], None, 0.15),
-        reserve_per_kwh_hour=0.02,
+        reserve_per_kwh_hour=0.02 * (stays.slot_step % 3),
         fleet_power=sometimes((PowerCost.tracking(level_kw, 0.2),), (), 0.2)
         + sometimes((PowerCost(level_kw, 0.05 * ones, -0.05 * ones, 0.005 * ones),), (), 0.15),
         fleet_limit_kw=sometimes((-4 * ones, 9 * ones), None, 0.15),

@@ -31,7 +31,7 @@ def cost_parts(problem: Problem, schedule: Schedule, replayed: Replay) -> dict[s
     grid_kw, (stay, step) = replayed.grid_kw, slots(stays)
     charged_kwh = np.maximum(schedule.power_kw, 0) * hours
     discharged_kwh = np.maximum(-schedule.power_kw, 0) * hours
-    below_reserve_kwh = 0 if terms.reserve_kwh is None else np.maximum(terms.reserve_kwh - replayed.energy_kwh, 0).sum()
+    below_reserve_kwh = 0 if terms.reserve_kwh is None else np.maximum(terms.reserve_kwh - replayed.energy_kwh, 0)
     parts = {
         "bills": bills(problem, grid_kw).sum(),
         "shortfall": shortfall_costs(problem, replayed.shortfall_kwh).sum(),
@@ -41,7 +41,7 @@ def cost_parts(problem: Problem, schedule: Schedule, replayed: Replay) -> dict[s
         "overload": terms.overload_per_kwh * overload_kw(problem, grid_kw).sum() * hours,
         "export": terms.export_penalty_per_kwh * np.maximum(-grid_kw, 0).sum() * hours,
         "delay": terms.delay_per_kwh_hour * (charged_kwh * step).sum() * hours,
-        "reserve": terms.reserve_per_kwh_hour * below_reserve_kwh * hours,
+        "reserve": np.sum(terms.reserve_per_kwh_hour * below_reserve_kwh) * hours,
         "fleet": sum(_power_cost(cost, grid_kw.sum(axis=0)) for cost in terms.fleet_power) * hours,
         "peaks": sum(_peak_cost(cost, grid_kw) for cost in terms.peaks),
     }

@@ -80,7 +80,8 @@ class Terms:
     """Price of a charged kWh for each hour from the horizon's start to its step. Favours early charging."""
     reserve_kwh: Floats | None = None
     """For each slot, the stored energy below which a step's end costs `reserve_per_kwh_hour`."""
-    reserve_per_kwh_hour: float = 0.0
+    reserve_per_kwh_hour: Floats | float = 0.0
+    """One price, or one for each slot."""
     fleet_power: tuple[PowerCost, ...] = ()
     fleet_limit_kw: tuple[Floats, Floats] | None = None
     """Hard lowest and highest sum of the sites' grid power in each step. Where the sites' own load and PV are beyond
@@ -107,7 +108,18 @@ class Terms:
             for peak in self.peaks
             if peak.site is None or new_site[peak.site] >= 0
         )
-        return replace(self, peaks=peaks, reserve_kwh=None if self.reserve_kwh is None else self.reserve_kwh[slots])
+        return replace(self.of_slots(slots), peaks=peaks)
+
+    def of_slots(self, slots: Ints) -> "Terms":
+        """These terms with the reserve of only some slots."""
+        if self.reserve_kwh is None:
+            return self
+        return replace(self, reserve_kwh=self.reserve_kwh[slots], reserve_per_kwh_hour=self.reserve_prices()[slots])
+
+    def reserve_prices(self) -> Floats:
+        """`reserve_per_kwh_hour` for each slot, where there is a reserve."""
+        assert self.reserve_kwh is not None
+        return np.broadcast_to(self.reserve_per_kwh_hour, self.reserve_kwh.shape).astype(float)
 
 
 def _is_set(value: object, default: object) -> bool:

@@ -107,10 +107,9 @@ def plan_chain(chains: Chains, chain: int, scratch: Scratch) -> None:
                 tail = _taper(stay, scratch, at, head, tail)
             head, tail = _cut(move, values, energies, head, tail)
             move.least_kwh, move.most_kwh = energies[np.uint64(head)], energies[np.uint64(tail)]
-            if not leaves and chains.reserve_price > 0 and energies[head] < chains.slots[slot].reserve_kwh:
-                tail = _reserve(
-                    move, values, energies, head, tail, chains.slots[slot].reserve_kwh, chains.reserve_price
-                )
+            if not leaves and chains.slots[slot].reserve_price > 0 and energies[head] < chains.slots[slot].reserve_kwh:
+                own = chains.slots[slot]
+                tail = _reserve(move, values, energies, head, tail, own.reserve_kwh, own.reserve_price)
         if row + 1 < end_row:
             for point in range(head, tail + 1):
                 energies[point] -= stay.trip_kwh
@@ -128,7 +127,7 @@ def plan_chain(chains: Chains, chain: int, scratch: Scratch) -> None:
             at = departures + row if leaves else slot - origin
             move = moves[at]
             if value < move.at_reserve:
-                value = min(value + chains.reserve_price, move.at_reserve)
+                value = min(value + chains.slots[slot].reserve_price, move.at_reserve)
             value = min(max(value, move.lowest), move.highest)
             move.value, move.stored_kwh, move.taper_price = value, _response_kwh(move, ramps, at, value), 0.0
             if value > move.at_taper:
@@ -165,7 +164,7 @@ def dual_value(chains: Chains, chain: int, scratch: Scratch) -> float:
             reserve_kwh = 0.0 if leaves else chains.slots[slot].reserve_kwh
             holding = np.inf
             for held_kwh in (move.least_kwh, min(max(reserve_kwh, move.least_kwh), move.most_kwh), move.most_kwh):
-                lacking = 0.0 if leaves else chains.reserve_price * max(reserve_kwh - held_kwh, 0.0)
+                lacking = 0.0 if leaves else chains.slots[slot].reserve_price * max(reserve_kwh - held_kwh, 0.0)
                 holding = min(holding, (move.value - later_value) * held_kwh + lacking)
             value = move.value - move.taper_price
             cost += holding - value * move.base_kwh - move.taper_price * stay.taper * stay.battery_kwh

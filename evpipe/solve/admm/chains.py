@@ -42,7 +42,7 @@ STAY = np.dtype(
     ]
 )
 SLOT = np.dtype(
-    [("cell", np.int64)]
+    [("cell", np.int64), ("reserve_price", float)]
     + [
         (name, float)
         for name in ("charge_kw", "discharge_kw", "floor_kwh", "ceiling_kwh", "reserve_kwh", "markup", "markup_from_kw")
@@ -60,7 +60,6 @@ class Chains(NamedTuple):
     """For each chain, and one more."""
     stays: Records
     slots: Records
-    reserve_price: float
     delay_price_per_step: float
 
 
@@ -86,7 +85,8 @@ def lay_out(problem: Problem, markups: Floats) -> Chains:
     site, step = stays.site[stay], stays.slot_step
     slots["cell"] = step * len(problem.sites) + site
     slots["floor_kwh"], slots["ceiling_kwh"] = floor_kwh[stay], ceiling_kwh[stay]
-    slots["reserve_kwh"] = 0 if terms.reserve_kwh is None else terms.reserve_kwh
+    if terms.reserve_kwh is not None:
+        slots["reserve_kwh"], slots["reserve_price"] = terms.reserve_kwh, terms.reserve_per_kwh_hour
     slots["markup"] = markup = markups[step, site]
     slots["markup_from_kw"] = np.where(markup > 0, -problem.sites.own_kw[site, step], 0)
     # What the site's limits leave when all the others help. For a vehicle alone at its site, that is the limit itself.
@@ -100,7 +100,6 @@ def lay_out(problem: Problem, markups: Floats) -> Chains:
         np.append(np.flatnonzero(~stays.follows), len(stays)),
         rows,
         slots,
-        float(terms.reserve_per_kwh_hour if terms.reserve_kwh is not None else 0),
         terms.delay_per_kwh_hour * hours,
     )
 

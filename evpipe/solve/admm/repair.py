@@ -65,7 +65,8 @@ def repair(
                     now_kw *= balances[stay.site].discharge_share
                     state.held_kwh += now_kw * stay.loss
                     state.cost -= now_kw * stay.wear_per_kwh
-                state.cost += chains.reserve_price * max(chains.slots[state.slot].reserve_kwh - state.held_kwh, 0.0)
+                slot = chains.slots[state.slot]
+                state.cost += slot.reserve_price * max(slot.reserve_kwh - state.held_kwh, 0.0)
                 power_kw[state.slot] = now_kw
 
 

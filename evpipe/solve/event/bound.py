@@ -30,7 +30,7 @@ def relax(problem: Problem) -> tuple[Floats, float]:
     zeros = np.zeros(len(stays))
     loose = replace(
         problem,
-        terms=replace(problem.terms, reserve_kwh=None),
+        terms=replace(problem.terms, reserve_kwh=None, reserve_per_kwh_hour=0.0),
         sites=replace(sites, sockets=np.full_like(sites.sockets, np.inf), station_limit_kw=station_kw),
         stays=replace(
             stays,

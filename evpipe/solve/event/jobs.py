@@ -45,7 +45,7 @@ class Job:
     reserve_s: Floats
     reserve_kwh: Floats
     """What it should have drawn by each of those times."""
-    reserve_per_kwh: float
+    reserve_per_kwh: Floats
     first_step: int
     step_gains_kwh: Floats
     """What it draws in each of its whole steps if it has them all and hurries."""
@@ -83,7 +83,7 @@ class Job:
         cost += self.occupancy_per_hour * hours + self.cost_per_pause * pauses
         if len(self.reserve_s):
             drawn_kwh = self.curve.energy_kwh(initial_kw[:, None], charged_h(spans_s, self.reserve_s))
-            cost += self.reserve_per_kwh * np.maximum(self.reserve_kwh - drawn_kwh, 0).sum(axis=1)
+            cost += np.maximum(self.reserve_kwh - drawn_kwh, 0) @ self.reserve_per_kwh
         return cost
 
     def cost(self, service: Service | None) -> float:
@@ -140,6 +140,7 @@ def _job(problem: Problem, row: int, held_kwh: float, target_kwh: float, usual_k
     curve = Curve.of(stays, row, held_kwh, target_kwh)
     slots = stays.slots_of(np.array([row]))
     lacking_kwh = np.zeros(len(slots)) if terms.reserve_kwh is None else terms.reserve_kwh[slots] - held_kwh
+    reserve_prices = np.broadcast_to(terms.reserve_per_kwh_hour, stays.slot_count)[slots]
     full_kwh, width_kwh = stays.charge_kw[row] * horizon.step_hours, taper_width_kwh(stays, row) / efficiency
     return Job(
         row,
@@ -156,7 +157,7 @@ def _job(problem: Problem, row: int, held_kwh: float, target_kwh: float, usual_k
         cost_per_pause=terms.cost_per_pause or 0.0,
         reserve_s=(stays.slot_step[slots] + 1.0)[lacking_kwh > 0] * step_s,
         reserve_kwh=lacking_kwh[lacking_kwh > 0] / efficiency,
-        reserve_per_kwh=terms.reserve_per_kwh_hour * horizon.step_hours * efficiency,
+        reserve_per_kwh=reserve_prices[lacking_kwh > 0] * horizon.step_hours * efficiency,
         first_step=int(stays.first_step[row]),
         step_gains_kwh=fastest_gains_kwh(curve.wanted_kwh, full_kwh, curve.room_kwh, width_kwh, len(slots)),
     )

@@ -125,7 +125,8 @@ def _reserve_costs(job: Job, ticks_s: Floats, drawn_kwh: Floats) -> Floats | Non
         return None
     costs = np.zeros((len(ticks_s) + 1, len(drawn_kwh)))
     lacking_kwh = np.maximum(job.reserve_kwh[:, None] - drawn_kwh, 0)
-    np.add.at(costs, np.searchsorted(ticks_s[:, 1], job.reserve_s, side="right"), job.reserve_per_kwh * lacking_kwh)
+    ticks = np.searchsorted(ticks_s[:, 1], job.reserve_s, side="right")
+    np.add.at(costs, ticks, job.reserve_per_kwh[:, None] * lacking_kwh)
     return costs[1:]
 
 

@@ -67,6 +67,7 @@ def in_steps(problem: Problem, plans: list[SitePlan], options: SolveOptions) -> 
             shortfall_per_kwh=URGENCY * terms.shortfall_per_kwh,
             overload_per_kwh=URGENCY * terms.overload_per_kwh,
             reserve_kwh=None,
+            reserve_per_kwh_hour=0.0,
         ),
         sites=replace(problem.sites, sockets=np.full_like(problem.sites.sockets, np.inf)),
         stays=replace(

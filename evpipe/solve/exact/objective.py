@@ -42,7 +42,7 @@ def reserve(model: Model, problem: Problem, vehicles: Vehicles) -> None:
     lacking_kwh = model.add_variables("below_reserve_kwh", slots, reserve_kwh[slots])
     for slot, lacking in lacking_kwh.items():
         model.require("reserve", vehicles.energy_kwh[slot] + lacking >= float(reserve_kwh[slot]))
-    model.add_cost(lacking_kwh, problem.terms.reserve_per_kwh_hour * problem.horizon.step_hours)
+    model.add_cost(lacking_kwh, problem.terms.reserve_prices()[slots] * problem.horizon.step_hours)
 
 
 def fleet_power(model: Model, problem: Problem, connections: Connections, cost: PowerCost) -> None:

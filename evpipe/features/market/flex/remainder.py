@@ -30,8 +30,7 @@ def remainder(problem: Problem, followed: Audited, step: int) -> Problem:
     )
     slots = concatenated_ranges(first_slot, left.step_count)
     terms = replace(
-        terms,
-        reserve_kwh=None if terms.reserve_kwh is None else terms.reserve_kwh[slots],
+        terms.of_slots(slots),
         fleet_power=tuple(_from_step(cost, step) for cost in terms.fleet_power),
         peaks=tuple(_above_past(peak, followed.replay.grid_kw, step) for peak in terms.peaks),
     )
