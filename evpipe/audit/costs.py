@@ -56,5 +56,10 @@ def _power_cost(cost: PowerCost, power_kw: Floats) -> float:
 
 def _peak_cost(cost: PeakCost, grid_kw: Floats) -> float:
     power_kw = grid_kw.sum(axis=0) if cost.site is None else grid_kw[cost.site]
-    excess_kw = max(cost.floor_kw, (power_kw + cost.offset_kw).max()) - cost.level_kw
+    if cost.windows is None:
+        read_kw = power_kw + cost.offset_kw
+    else:
+        read_kw = cost.windows.drawn_kw.copy()
+        np.add.at(read_kw, cost.windows.window, cost.windows.share * power_kw.clip(min=0)[cost.windows.step])
+    excess_kw = read_kw.max(initial=cost.floor_kw) - cost.level_kw
     return float(excess_kw * (cost.above_per_kw if excess_kw > 0 else cost.reward_per_kw))

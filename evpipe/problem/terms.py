@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from evpipe.problem.arrays import Floats, Ints
+from evpipe.problem.metering import MeterWindows
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,20 @@ class PeakCost:
     level_kw: float
     above_per_kw: float
     reward_per_kw: float = 0.0
-    window: Ints | None = None
-    """For a site whose meter takes means over several steps: each step's metering window. The highest power is then the
-    highest sum of power + offset over a window's steps, divided by `window_steps`."""
-    window_steps: int = 1
+    windows: MeterWindows | None = None
+    """For a site whose meter takes means over more than one step. The highest of them is then the highest power, and
+    `offset_kw` only marks, with 0, the steps that they cover."""
+    times: str = ""
+    """The times of day that count, in words; empty if all do."""
+
+    def readings_kw(self, grid_kw: Floats) -> Floats:
+        """For each step, the power + offset or the highest mean that ends in it; else -inf. Takes [site, step]."""
+        power_kw = grid_kw.sum(axis=0) if self.site is None else grid_kw[self.site]
+        if self.windows is None:
+            return power_kw + self.offset_kw
+        readings_kw = np.full(len(power_kw), -np.inf)
+        np.maximum.at(readings_kw, self.windows.last_step, self.windows.means_kw(power_kw))
+        return readings_kw
 
     @classmethod
     def bonus_malus(

@@ -24,11 +24,14 @@ def step_costs(problem: Problem, audited: Audited) -> dict[str, Floats]:
 
 
 def peak_costs(problem: Problem, grid_kw: Floats) -> Floats:
-    """What each step adds to the charges on the month's peaks. A reward counts in the day's last step."""
+    """What each step adds to the charges on the month's peaks.
+
+    A mean counts in the step that ends its window, so that a replan within the window pays for it once. A reward counts
+    in the day's last step.
+    """
     costs = np.zeros(problem.horizon.steps)
     for peak in problem.terms.peaks:
-        power_kw = grid_kw.sum(axis=0) if peak.site is None else grid_kw[peak.site]
-        excess_kw = np.maximum(np.maximum.accumulate(power_kw + peak.offset_kw), peak.floor_kw) - peak.level_kw
+        excess_kw = np.maximum(np.maximum.accumulate(peak.readings_kw(grid_kw)), peak.floor_kw) - peak.level_kw
         costs += peak.above_per_kw * np.diff(np.maximum(excess_kw, 0), prepend=0)
         costs[problem.horizon.day_steps - 1] += peak.reward_per_kw * min(excess_kw[-1], 0)
     return costs

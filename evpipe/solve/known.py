@@ -15,6 +15,7 @@ IN_WORDS = {
     "fleet_power": "a target or price for the fleet's power",
     "fleet_limit_kw": "a limit on the fleet's power",
     "peaks": "a price on peak power",
+    "peak_means": "a peak that is a mean over several steps",
     "delay_per_kwh_hour": "a price on delay",
     "shortfall_per_kwh2": "a squared price on shortfall",
     "self_discharge": "self-discharge",

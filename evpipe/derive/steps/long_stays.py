@@ -12,8 +12,11 @@ from typing import Any
 import numpy as np
 
 from evpipe.derive.derivation import Derivation
+from evpipe.derive.local_times import local_minutes
 from evpipe.derive.steps import series, tariffs
+from evpipe.derive.steps.peaks import charges_in_use
 from evpipe.derive.steps.problem import STAYS_IN_ORDER
+from evpipe.derive.timeline.peaks import months_after, site_peaks
 from evpipe.problem import Floats, Horizon, Ints
 from evpipe.settings.sections.tariffs import Tariff
 from evpipe.store.connection import arrays, scalar
@@ -62,9 +65,11 @@ def _by_price(day: Derivation, rows: Ints, long: dict[str, Any], need_kwh: Float
     series.run(ahead, only=("buy", "sell", "co2", "load"))
     tariffs.run(ahead)
     names, tariff = np.unique(long["tariff"], return_inverse=True)
-    prices = np.array([ahead.series["buy"].get(tariffs.series_of(ahead, n), np.full(steps, np.nan)) for n in names])
+    bare = [ahead.series["buy"].get(tariffs.series_of(ahead, name), np.full(steps, np.nan)) for name in names]
+    prices = np.array([tariffs.as_billed(ahead, name, price) for name, price in zip(names, bare)])
     first_step, end_step = ahead.horizon.whole_steps(long["from_h"], long["to_h"])
-    step_kwh = _fair_kw(day, rows, ahead) * day.problem.stays.charge_efficiency[rows] * hours
+    stays = day.problem.stays
+    room_kw, own_kw = _fair_kw(day, rows, ahead)
     later_kwh, step = even_kwh.copy(), np.arange(steps)
     for part in np.array_split(np.arange(len(rows)), -(-len(rows) // STAYS_AT_ONCE)):
         is_there = (step >= first_step[part, None]) & (step < end_step[part, None])
@@ -74,36 +79,55 @@ def _by_price(day: Derivation, rows: Ints, long: dict[str, Any], need_kwh: Float
             np.floor(long["to_h"][part] / hours) - first_step[part], 1
         )
         unpriced_kwh = need_kwh[part] * (1 - known_share)
-        wanted_steps = (need_kwh[part] - unpriced_kwh) / np.maximum(step_kwh[part], 1e-9)
-        later_steps = _steps_after(price, end, wanted_steps)
-        session_kwh = np.where(np.isnan(later_steps), even_kwh[part], unpriced_kwh + later_steps * step_kwh[part])
-        cheaper_steps = (price[:, end:] < price[:, :end].min(axis=1, keepdims=True) - SAME_PRICE).sum(axis=1)
-        refill_kwh = np.minimum(cheaper_steps * step_kwh[part], need_kwh[part])
+        power_kw = np.clip(room_kw[stays.site[rows[part]]], 0, own_kw[part, None])
+        step_kwh = power_kw * stays.charge_efficiency[rows[part], None] * hours * np.isfinite(price)
+        priced_kwh = _kwh_after(price, step_kwh, end, need_kwh[part] - unpriced_kwh)
+        session_kwh = np.where(np.isnan(priced_kwh), even_kwh[part], unpriced_kwh + priced_kwh)
+        is_cheaper = price[:, end:] < price[:, :end].min(axis=1, keepdims=True) - SAME_PRICE
+        refill_kwh = np.minimum((is_cheaper * step_kwh[:, end:]).sum(axis=1), need_kwh[part])
         later_kwh[part] = np.where(long["is_session"][part], session_kwh, refill_kwh)
     return later_kwh
 
 
-def _steps_after(price: Floats, end: int, wanted_steps: Floats) -> Floats:
-    """Of each row's cheapest `wanted_steps`, how many lie from `end` on. Steps that cost the same share evenly.
+def _kwh_after(price: Floats, step_kwh: Floats, end: int, wanted_kwh: Floats) -> Floats:
+    """Of each row's cheapest `wanted_kwh`, how much lies from `end` on. Steps that cost the same share evenly.
 
-    NaN where prices decide nothing: they are all alike, none is known from `end` on, or every step is needed.
+    NaN where there is nothing to choose: the steps are all alike, none has a price from `end` on, or all are needed.
     """
-    ranked, known = np.sort(price, axis=1), np.isfinite(price).sum(axis=1)
-    rows, last = np.arange(len(price)), np.maximum(known - 1, 0)
-    dearest = ranked[rows, np.clip(np.ceil(wanted_steps) - 1, 0, last).astype(np.int64)][:, None]
-    is_cheaper = price < dearest - SAME_PRICE
-    is_tied = (price <= dearest + SAME_PRICE) & ~is_cheaper
-    tied_share = (wanted_steps - is_cheaper.sum(axis=1)) / np.maximum(is_tied.sum(axis=1), 1)
-    matters = (
-        (ranked[rows, last] > ranked[:, 0] + SAME_PRICE)
-        & (wanted_steps < known)
-        & np.isfinite(price[:, end:]).any(axis=1)
-    )
-    return np.where(matters, is_cheaper[:, end:].sum(axis=1) + tied_share * is_tied[:, end:].sum(axis=1), np.nan)
+    order, is_known = np.argsort(price, axis=1), np.isfinite(price)
+    ranked, total_kwh = np.take_along_axis(price, order, 1), np.take_along_axis(step_kwh, order, 1).cumsum(axis=1)
+    rows, last = np.arange(len(price)), np.maximum(is_known.sum(axis=1) - 1, 0)
+    dearest = ranked[rows, np.minimum((total_kwh < wanted_kwh[:, None]).sum(axis=1), last)][:, None]
+    cheaper_kwh = step_kwh * (price < dearest - SAME_PRICE)
+    tied_kwh = step_kwh * (price <= dearest + SAME_PRICE) - cheaper_kwh
+    tied_share = (wanted_kwh - cheaper_kwh.sum(axis=1)) / np.maximum(tied_kwh.sum(axis=1), 1e-9)
+    differ = (ranked[rows, last] > ranked[:, 0] + SAME_PRICE) | (
+        is_known & (step_kwh < step_kwh.max(axis=1)[:, None])
+    ).any(axis=1)
+    matters = differ & (wanted_kwh < total_kwh[:, -1]) & is_known[:, end:].any(axis=1)
+    return np.where(matters, cheaper_kwh[:, end:].sum(axis=1) + tied_share * tied_kwh[:, end:].sum(axis=1), np.nan)
 
 
-def _fair_kw(day: Derivation, rows: Ints, ahead: Derivation) -> Floats:
-    """The power that each stay can count on later, even if every vehicle that is known to be there wants its share."""
+def _paid_kw(day: Derivation, ahead: Derivation) -> Floats:
+    """[site, step]: the import that raises no demand charge. Waiting must not buy a new peak."""
+    horizon, zone = ahead.horizon, day.workspace.zone
+    paid_kw = np.full((len(day.problem.sites), horizon.steps), np.inf)
+    (month,) = months_after(day, local_minutes(day.horizon.instant(day.horizon.steps - 1), day.horizon.end, zone)[:1])
+    for name, charge in charges_in_use(day):
+        past, minutes = (
+            site_peaks(day, name, charge),
+            charge.windows(horizon.start, horizon.end, zone, horizon.step_minutes),
+        )
+        cells = np.ix_(past.site, np.unique(minutes["minute"] // horizon.step_minutes))
+        paid_kw[cells] = np.minimum(paid_kw[cells], past.levels_kw(month, past.midnight_kw)[:, None])
+    return paid_kw
+
+
+def _fair_kw(day: Derivation, rows: Ints, ahead: Derivation) -> tuple[Floats, Floats]:
+    """The power that a stay can count on later, even if every vehicle that is known to be there wants its share.
+
+    It is the lesser of its share of the site's room [site, step] and of its own power [stay].
+    """
     stays, sites, terms = day.problem.stays, day.problem.sites, day.problem.terms
     query = """SELECT greatest(count(home), 1) AS vehicles FROM day_sites LEFT JOIN (
                    SELECT site_id AS home FROM day_vehicles WHERE NOT has_sessions
@@ -117,15 +141,9 @@ def _fair_kw(day: Derivation, rows: Ints, ahead: Derivation) -> Floats:
     for row, site_id in enumerate(sites.site_id):
         if site_id in ahead.series["load"]:
             load_kw[row] = np.fmax.reduce(ahead.series["load"][site_id][:past_steps], initial=load_kw[row])
-    if terms.peaks:
-        midnight_kw = arrays(day.db, "SELECT midnight_kw FROM day_site_peaks ORDER BY site")["midnight_kw"]
-        for peak in terms.peaks:
-            # Waiting must not buy a new peak.
-            if peak.site is not None and np.isfinite(peak.offset_kw[-1]):
-                level_kw = midnight_kw[peak.site] if np.isfinite(peak.offset_kw[0]) else peak.level_kw
-                import_kw[peak.site] = min(import_kw[peak.site], level_kw)
-    room_kw = np.minimum(import_kw - load_kw, sites.station_limit_kw.min(axis=1)) / vehicles
+    import_kw = np.minimum(import_kw[:, None], _paid_kw(day, ahead))
+    room_kw = np.minimum(import_kw - load_kw[:, None], sites.station_limit_kw.min(axis=1)[:, None]) / vehicles[:, None]
     if terms.fleet_limit_kw is not None:
         room_kw = np.minimum(room_kw, (terms.fleet_limit_kw[1].min() - load_kw.sum()) / vehicles.sum())
     site, own_kw = stays.site[rows], stays.charge_kw[rows] * np.where(stays.taper_soc[rows] < 1, TAPER_SHARE, 1)
-    return np.clip(room_kw[site], 0, own_kw * np.minimum(sites.sockets.min(axis=1) / vehicles, 1)[site])
+    return room_kw, own_kw * np.minimum(sites.sockets.min(axis=1) / vehicles, 1)[site]

@@ -1,14 +1,14 @@
 """Adds the sites' demand charges and the grid operator's bonus and malus, each on top of the month's peak so far."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from datetime import timedelta
-from itertools import chain, repeat
 
 import numpy as np
 import pandas as pd
 
+from evpipe.derive.demand_charges import DemandCharge, at_site, charges_of
 from evpipe.derive.derivation import Derivation
-from evpipe.derive.timeline.grid import find_peaks
+from evpipe.derive.timeline.peaks import SitePeaks, find_month_power, months_after, site_peaks
 from evpipe.errors import InputError
 from evpipe.problem import PeakCost
 from evpipe.settings.sections.objective import PeakShaving
@@ -17,33 +17,53 @@ from evpipe.store.connection import scalar
 
 
 def run(day: Derivation) -> None:
-    shaving = day.settings.get(PeakShaving)
-    has_charges = any(tariff.demand_charge_per_kw for tariff in day.settings.named(Tariff).values())
-    if not (has_charges or shaving.reward_per_kw or shaving.penalty_per_kw):
+    shaving, charges = day.settings.get(PeakShaving), charges_in_use(day)
+    shaves = shaving.reward_per_kw or shaving.penalty_per_kw
+    if not (charges or shaves):
         return
-    find_peaks(day)
+    find_month_power(day)
+    pairs = [pair for name, charge in charges for pair in _terms(day, charge, site_peaks(day, name, charge))]
+    if shaves:
+        pairs.append((_bonus_malus(day, shaving, "reached_kw"), _bonus_malus(day, shaving, "baseline_reached_kw")))
+    day.set_terms(peaks=tuple(planned for planned, _ in pairs))
+    day.baseline = replace(day.baseline, peaks=tuple(on_arrival for _, on_arrival in pairs))
+    for name, minutes in dict.fromkeys((name, charge.mean_minutes) for name, charge in charges):
+        if minutes and minutes % day.horizon.step_minutes:
+            cause = (
+                f"tariff {name!r} has means over {minutes} minutes, which split the steps of {day.horizon.step_minutes}"
+            )
+            day.inform(
+                "demand minutes", f"{cause}; power is taken as even within a step, so the meter may see more", name
+            )
 
-    def peaks_above(reached: str) -> tuple[PeakCost, ...]:
-        shaves = shaving.reward_per_kw or shaving.penalty_per_kw
-        return (*_demand_charges(day, reached), *([_bonus_malus(day, shaving, reached)] if shaves else []))
 
-    day.set_terms(peaks=peaks_above("reached_kw"))
-    day.baseline = replace(day.baseline, peaks=peaks_above("baseline_reached_kw"))
+def charges_in_use(day: Derivation) -> list[tuple[str, DemandCharge]]:
+    """The demand charges that some site pays, each with the name of its tariff."""
+    charges = [(name, charge) for name, tariff in day.settings.named(Tariff).items() for charge in charges_of(tariff)]
+    used = day.db.execute("SELECT DISTINCT tariff FROM day_sites").fetchall() if charges else []
+    return [(name, charge) for name, charge in charges if (name,) in used]
 
 
-def _demand_charges(day: Derivation, reached: str) -> list[PeakCost]:
+def _terms(day: Derivation, charge: DemandCharge, past: SitePeaks) -> Iterator[tuple[PeakCost, PeakCost]]:
+    """For each site, and each month in which the horizon meets the charge: the plan's term and the baseline's."""
     horizon = day.horizon
-    times = pd.date_range(horizon.start, periods=horizon.steps, freq=timedelta(minutes=horizon.step_minutes))
-    local = times.tz_convert(day.workspace.zone)
-    month = np.asarray(12 * (local.year - day.day.year) + local.month - day.day.month)
-    rows = day.db.execute(f"SELECT site, tariff, {reached}, next_month_kw FROM day_site_peaks ORDER BY site").fetchall()
-    return [
-        PeakCost(site, np.where(month == number, 0, -np.inf), level_kw, level_kw, price)
-        for site, tariff, *levels_kw in rows
-        if (price := day.settings.get(Tariff, tariff).demand_charge_per_kw)
-        # A horizon that reaches into a later month starts a new peak there.
-        for number, level_kw in zip(range(month[-1] + 1), chain(levels_kw, repeat(0.0)))
-    ]
+    minutes = charge.windows(horizon.start, horizon.end, day.workspace.zone, horizon.step_minutes)
+    month_of = months_after(day, pd.DatetimeIndex(minutes["time"]))
+    for month in np.unique(month_of).tolist():
+        term = charge.term(minutes[month_of == month], horizon)
+        planned, on_arrival = (
+            [
+                at_site(term, int(site), float(level_kw), float(drawn_kw))
+                for site, level_kw, drawn_kw in zip(
+                    past.site, past.levels_kw(month, reached_kw), under_way_kw * (month == 0)
+                )
+            ]
+            for reached_kw, under_way_kw in (
+                (past.reached_kw, past.under_way_kw),
+                (past.baseline_reached_kw, past.baseline_under_way_kw),
+            )
+        )
+        yield from zip(planned, on_arrival)
 
 
 def _bonus_malus(day: Derivation, shaving: PeakShaving, reached: str) -> PeakCost:

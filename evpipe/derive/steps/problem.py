@@ -3,7 +3,7 @@
 import numpy as np
 
 from evpipe.derive.derivation import Derivation
-from evpipe.derive.steps.tariffs import series_of
+from evpipe.derive.steps.tariffs import as_billed, series_of
 from evpipe.errors import InputError
 from evpipe.problem import Floats, Problem, Sites, Stays, Terms
 from evpipe.problem.arrays import fields_among
@@ -75,7 +75,7 @@ def prices_of(day: Derivation, name: str) -> tuple[Floats, Floats, Floats]:
             remedy += f"; note on {file}: {message}"
         raise InputError(f"tariff {name!r} has no prices for {day.describe_steps(missing)}", remedy=remedy)
     co2 = np.nan_to_num(co2, nan=tariff.co2_kg_per_kwh)
-    return buy + tariff.buy_adder_per_kwh, np.nan_to_num(sell) + tariff.sell_adder_per_kwh, co2
+    return as_billed(day, name, buy), np.nan_to_num(sell) + tariff.sell_adder_per_kwh, co2
 
 
 def _power_kw(day: Derivation, quantity: str, site_id: str) -> Floats:

@@ -1,12 +1,9 @@
-"""What the sites' meters have seen, and what was promised of them: the month's peaks, and the day-ahead position."""
-
-from datetime import timedelta
+"""What was promised of the sites' meters: the day-ahead position."""
 
 import numpy as np
 
 from evpipe.derive.derivation import Derivation
 from evpipe.problem import Floats
-from evpipe.problem.horizon import local_midnight
 from evpipe.resources import sql_text
 from evpipe.store.connection import arrays
 
@@ -18,14 +15,6 @@ POSITION = """
         WHERE day BETWEEN $start::TIMESTAMPTZ::DATE AND $end::TIMESTAMPTZ::DATE GROUP BY ALL
     ) JOIN run_log USING (run_id) WHERE flow = 'day-ahead'
     QUALIFY started_at = max(started_at) OVER (PARTITION BY day)"""
-
-
-def find_peaks(day: Derivation) -> None:
-    """Makes day_site_peaks and day_grid_peak."""
-    month = day.day.replace(day=1)
-    next_month = (month + timedelta(days=31)).replace(day=1)
-    zone = day.workspace.zone
-    day.run_sql("timeline/peaks", month=local_midnight(month, zone), next_month=local_midnight(next_month, zone))
 
 
 def position_kw(day: Derivation) -> Floats:

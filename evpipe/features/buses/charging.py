@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from evpipe.audit.replay import replay
+from evpipe.derive.demand_charges import at_site, charges_of
 from evpipe.derive.derivation import Derivation
 from evpipe.derive.steps import series, tariffs
 from evpipe.derive.steps.problem import prices_of
 from evpipe.errors import InputError
 from evpipe.features.buses.margins import wished_kwh, with_margins
-from evpipe.problem import Bools, Floats, Horizon, PeakCost, Problem, Sites, Stays, Terms
+from evpipe.problem import Bools, Floats, Horizon, Problem, Sites, Stays, Terms
 from evpipe.problem.arrays import take_rows
 from evpipe.settings.sections.buses import Buses
 from evpipe.settings.sections.objective import Objective
@@ -60,9 +61,10 @@ def repeating_problem(
         buy_per_kwh=daily[:, np.arange(horizon.steps) % steps_per_day],
     )
     peaks = tuple(
-        PeakCost(site, np.zeros(horizon.steps), 0, 0, price)
+        at_site(charge.term(minutes, horizon), site)
         for site, name in enumerate(sites["tariff"])
-        if (price := settings.get(Tariff, name).demand_charge_per_kw)
+        for charge in charges_of(settings.get(Tariff, name))
+        if len(minutes := charge.windows(horizon.start, horizon.end, workspace.zone, horizon.step_minutes))
     )
     terms = Terms(shortfall_per_kwh=settings.get(Objective).shortfall_per_kwh, peaks=peaks)
     return Problem(horizon, built, stays, terms)

@@ -38,12 +38,11 @@ def _warn_of_a_higher_peak(day: Derivation, new_kw: Floats, old_kw: Floats) -> N
         alone = replace(problem, terms=replace(problem.terms, peaks=(peak,)))
         extra = peak_costs(alone, new_kw).sum() - peak_costs(alone, old_kw).sum()
         if extra >= 0.005:
-            rows, site_id = (
-                (slice(None), None) if peak.site is None else ([peak.site], problem.sites.site_id[peak.site])
-            )
-            new, old = ((kw[rows].sum(axis=0) + peak.offset_kw).max(initial=peak.floor_kw) for kw in (new_kw, old_kw))
+            site_id = None if peak.site is None else problem.sites.site_id[peak.site]
+            new, old = (peak.readings_kw(kw).max(initial=peak.floor_kw) for kw in (new_kw, old_kw))
             whose = "the grid operator's" if site_id is None else f"site {site_id}'s"
-            message = f"this plan raises {whose} peak of the month from {old:,.1f} to {new:,.1f} kW"
+            times = f" ({peak.times})" if peak.times else ""
+            message = f"this plan raises {whose} peak of the month{times} from {old:,.1f} to {new:,.1f} kW"
             day.warn("peak", f"{message}, which costs {extra:,.2f} {currency}", site_id)
 
 

@@ -10,7 +10,12 @@ PEAKS = Kind(
     "Import that a site's meter has reached, or is expected to. Its month's demand charge is paid up to there anyway.",
     (
         SITE,
-        Column("time", "time", "When; it counts for the rest of that month.", required=True),
+        Column(
+            "time",
+            "time",
+            "When. It counts for that month, and for the tariff's periods that hold this time.",
+            required=True,
+        ),
         Column("power_kw", "number", "The peak.", "kW", required=True, at_least=0),
     ),
     keys=(("time", "site_id"),),

@@ -23,7 +23,7 @@ KNOWN = {
     "outside_limits", "sell_above_buy", "import_limit_kw_by_time", "export_limit_kw_by_time",
     "station_limit_kw_by_time", "sockets_by_time",
     "shortfall_per_kwh", "shortfall_per_kwh2", "overload_per_kwh", "export_penalty_per_kwh", "delay_per_kwh_hour",
-    "reserve_kwh", "reserve_per_kwh_hour", "fleet_power", "fleet_limit_kw", "peaks",
+    "reserve_kwh", "reserve_per_kwh_hour", "fleet_power", "fleet_limit_kw", "peaks", "peak_means",
     "occupancy_per_hour", "cost_per_pause",  # By their definition, these two cost nothing in a plan in whole steps.
 }  # fmt: skip
 Extension = Callable[[Model, Vehicles], None]

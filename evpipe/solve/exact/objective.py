@@ -17,7 +17,7 @@ def add_terms(model: Model, problem: Problem, vehicles: Vehicles, connections: C
     for cost in problem.terms.fleet_power:
         fleet_power(model, problem, connections, cost)
     for peak in problem.terms.peaks:
-        peak_power(model, problem, connections, peak)
+        (peak_mean if peak.windows else peak_power)(model, problem, connections, peak)
     if problem.terms.fleet_limit_kw is not None:
         fleet_limit(model, problem, connections)
 
@@ -70,17 +70,34 @@ def peak_power(model: Model, problem: Problem, connections: Connections, cost: P
     """
     steps = problem.horizon.steps
     rows = slice(None) if cost.site is None else [cost.site]
-    least_kw = max(cost.floor_kw, (connections.lowest_kw[rows].sum(axis=0) + cost.offset_kw).max())
-    rise_kw = model.add_variables("peak_rise_kw", [0], np.inf, max(least_kw - cost.level_kw, 0))
-    fall_kw = model.add_variables("peak_fall_kw", [0], max(cost.level_kw - least_kw, 0))
-    model.add_cost(rise_kw, cost.above_per_kw)
-    model.add_cost(fall_kw, -cost.reward_per_kw)
+    rise_kw, fall_kw = _rise_and_fall(model, cost, (connections.lowest_kw[rows].sum(axis=0) + cost.offset_kw).max())
     for step in np.flatnonzero(np.isfinite(cost.offset_kw)).tolist():
         if cost.site is None:
             power_kw = _fleet_kw(problem, connections, step)
         else:
             power_kw = connections.grid_kw(cost.site * steps + step)
-        model.require("peak_power", power_kw - rise_kw[0] + fall_kw[0] <= float(cost.level_kw - cost.offset_kw[step]))
+        model.require("peak_power", power_kw - rise_kw + fall_kw <= float(cost.level_kw - cost.offset_kw[step]))
+
+
+def peak_mean(model: Model, problem: Problem, connections: Connections, cost: PeakCost) -> None:
+    """level + rise - fall ≥ floor and ≥ drawn + Σ share · import in every metering window, priced as above."""
+    windows = cost.windows
+    assert windows and cost.site is not None
+    rise_kw, fall_kw = _rise_and_fall(model, cost, windows.means_kw(connections.lowest_kw[cost.site]).max(initial=0))
+    pieces: list[list[Any]] = [[] for _ in windows.drawn_kw]
+    for window, step, share in zip(windows.window.tolist(), windows.step.tolist(), windows.share.tolist()):
+        pieces[window].append(share * connections.import_kw[cost.site * problem.horizon.steps + step])
+    for parts_kw, drawn_kw in zip(pieces, windows.drawn_kw):
+        model.require("peak_mean", quicksum(parts_kw) - rise_kw + fall_kw <= float(cost.level_kw - drawn_kw))
+
+
+def _rise_and_fall(model: Model, cost: PeakCost, unavoidable_kw: float) -> tuple[Any, Any]:
+    least_kw = max(cost.floor_kw, unavoidable_kw)
+    rise_kw = model.add_variables("peak_rise_kw", [0], np.inf, max(least_kw - cost.level_kw, 0))
+    fall_kw = model.add_variables("peak_fall_kw", [0], max(cost.level_kw - least_kw, 0))
+    model.add_cost(rise_kw, cost.above_per_kw)
+    model.add_cost(fall_kw, -cost.reward_per_kw)
+    return rise_kw[0], fall_kw[0]
 
 
 def fleet_limit(model: Model, problem: Problem, connections: Connections) -> None:

@@ -66,7 +66,10 @@ def without_lookahead(truth: Problem) -> tuple[Problem, Bools]:
         trip_kwh=stays.trip_kwh * ~is_cut,
         lateness_per_hour=stays.lateness_per_hour * ~is_cut,
     )
-    peaks = [replace(peak, offset_kw=peak.offset_kw[:steps]) for peak in terms.peaks]
+    peaks = [
+        replace(peak, offset_kw=peak.offset_kw[:steps], windows=peak.windows and peak.windows.before(steps))
+        for peak in terms.peaks
+    ]
     terms = replace(
         terms,
         fleet_power=tuple(PowerCost(*(part[:steps] for part in vars(cost).values())) for cost in terms.fleet_power),

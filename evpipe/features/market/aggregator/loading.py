@@ -154,10 +154,10 @@ def _usual_price(history: Derivation) -> tuple[float, str]:
     name, market_per_kwh = (None if is_fixed else first_row(history.db, query)) or ("default", np.nan)
     history.series = {"buy": {name: np.full(history.horizon.steps, market_per_kwh)}, "sell": {}, "co2": {}}
     tariffs.run(history)
-    tariff, per_kwh = history.settings.get(Tariff, name), history.series["buy"][name]
+    tariff, per_kwh = history.settings.get(Tariff, name), tariffs.as_billed(history, name, history.series["buy"][name])
     if np.isnan(per_kwh).all():
         return Prices.energy_per_kwh, "the default, as there are no prices"
     source = f"the {'fixed price' if is_fixed else 'mean'} of the tariff {name!r}"
-    if any(period.buy_per_kwh is not None for period in tariff.periods):
+    if any((period.buy_per_kwh, period.buy_adder_per_kwh) != (None, None) for period in tariff.periods):
         source = f"the mean of the tariff {name!r} over its periods; charging in the cheap ones saves nothing here"
-    return float(np.nanmean(per_kwh).round(12)) + tariff.buy_adder_per_kwh, source
+    return float(np.nanmean(per_kwh).round(12)), source

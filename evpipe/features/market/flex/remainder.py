@@ -45,8 +45,9 @@ def _from_step(cost: PowerCost, step: int) -> PowerCost:
 
 
 def _above_past(peak: PeakCost, grid_kw: Floats, step: int) -> PeakCost:
-    power_kw = grid_kw.sum(axis=0) if peak.site is None else grid_kw[peak.site]
-    offset_kw = np.where(np.arange(len(power_kw)) >= step, peak.offset_kw, -np.inf)
     return replace(
-        peak, offset_kw=offset_kw, floor_kw=float((power_kw + peak.offset_kw)[:step].max(initial=peak.floor_kw))
+        peak,
+        offset_kw=np.where(np.arange(len(peak.offset_kw)) >= step, peak.offset_kw, -np.inf),
+        floor_kw=float(peak.readings_kw(grid_kw)[:step].max(initial=peak.floor_kw)),
+        windows=peak.windows and peak.windows.after_following(grid_kw[peak.site], step),
     )
