@@ -23,9 +23,8 @@ class Batch:
 
 
 def method_names() -> list[str]:
-    return sorted(
-        module.name for module in pkgutil.iter_modules(evpipe.solve.__path__) if module.ispkg and module.name != "lp"
-    )
+    packages = (module.name for module in pkgutil.iter_modules(evpipe.solve.__path__) if module.ispkg)
+    return sorted(set(packages) - {"lp", "fit"})
 
 
 def check_method(name: str) -> None:

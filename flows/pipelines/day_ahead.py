@@ -5,6 +5,7 @@ from datetime import date, datetime
 from pathlib import Path
 
 from evpipe.derive.derivation import Derivation
+from evpipe.derive.fitting import fit_to_chargers
 from evpipe.derive.under_way import warn_if_under_way
 from evpipe.features.closed_loop.position import method_for_position
 from evpipe.features.closed_loop.steadiness import steadiest
@@ -58,6 +59,7 @@ def plan_day(
 
             runner.call("write model", write_model, derived.problem, Path(model_file))
         schedule = solve_in_batches(runner, run, derived.problem, method_for_position(derived, method))
+        schedule = runner.call("fit", fit_to_chargers, derived, schedule)
         if keeps_powers:
             schedule = runner.call("compare", steadiest, derived, schedule)
         notices = warn_if_under_way(run) + fetched.notices + derived.notices + input_notices

@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 from evpipe.derive.derivation import Derivation
+from evpipe.derive.fitting import fit_to_chargers
 from evpipe.features.closed_loop.loading import derive_rest_of_day, rest_of_day
 from evpipe.features.closed_loop.position import method_for_position
 from evpipe.features.closed_loop.publishing import summarise_replan
@@ -33,6 +34,7 @@ def replan(runner: Runner, workspace: str, at: datetime | None = None, method: s
     with ingested_run(runner, opened, "replan", day) as (run, input_notices):
         rest = runner.call("derive", derive_rest_of_day, run.db, opened, at, REPLAN_STEPS)
         schedule = solve_in_batches(runner, run, rest.problem, method_for_position(rest, method))
+        schedule = runner.call("fit", fit_to_chargers, rest, schedule)
         schedule = runner.call("compare", steadiest, rest, schedule)
         plan = runner.call("audit", audit_plan, rest, schedule, fetched.notices + rest.notices + input_notices)
         runner.call("publish", write_plan, run, plan, REPLAN_OUTPUTS)

@@ -9,13 +9,15 @@ from evpipe.notices import Notice
 from evpipe.publish.plan import NO_FREE_SOCKET, REPORTED_SHORTFALL_KWH, TOO_LITTLE_TIME, Plan
 from evpipe.publish.writing import store_notices
 from evpipe.settings.sections.solver import Solver
+from evpipe.solve.fit.posts import is_trickle
 from evpipe.store.connection import scalar
 from evpipe.store.runs import Run
+from evpipe.text import counted
 
 
 def write(run: Run, plan: Plan) -> None:
     found = [*_overloads(run, plan), *_early_shortfalls(plan), *_unmet_ends(plan), *_low_batteries(plan)]
-    found += [*_open_gap(run, plan), *_later_plan(run)]
+    found += [*_trickles(plan), *_open_gap(run, plan), *_later_plan(run)]
     store_notices(run, found + plan.notices)
 
 
@@ -51,6 +53,17 @@ def _unmet_ends(plan: Plan) -> Iterator[Notice]:
         vehicle_id, cause, missing_kwh = stays.vehicle_id[row], plan.causes[row], plan.chosen.replay.shortfall_kwh[row]
         message = f"{vehicle_id} ends the horizon {missing_kwh:.1f} kWh below the charge that it should: {cause}"
         yield Notice("info" if cause == TOO_LITTLE_TIME else "warning", "end of horizon", message, vehicle_id)
+
+
+def _trickles(plan: Plan) -> Iterator[Notice]:
+    problem, schedule = plan.problem, plan.chosen.schedule
+    is_low, hours = is_trickle(problem, schedule) & plan.slot_in_day, problem.horizon.step_hours
+    if (low_kwh := schedule.power_kw[is_low].sum() * hours) >= 0.05:
+        all_kwh = schedule.power_kw[plan.vehicle_slot_in_day].clip(0).sum() * hours
+        vehicles = counted(len(set(problem.stays.vehicle_id[problem.stays.slot_stay[is_low]])), "vehicle")
+        message = f"{low_kwh:,.1f} of {all_kwh:,.1f} kWh, for {vehicles}, lie in limits below 6 A, at which an AC "
+        message += "charger pauses; list the chargers in inputs/chargers.csv, and the plan keeps their lowest current"
+        yield Notice("warning", "below 6 A", message)
 
 
 def _later_plan(run: Run) -> Iterator[Notice]:

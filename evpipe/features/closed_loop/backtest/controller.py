@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from evpipe.audit import audit
 from evpipe.derive.derivation import Derivation, Step
+from evpipe.derive.fitting import fit_to_chargers
 from evpipe.derive.steps import vehicles
 from evpipe.features.closed_loop.backtest.knowledge import SITE_SERIES, Export
 from evpipe.features.closed_loop.backtest.world import Series, World
@@ -102,7 +103,7 @@ class Controller:
         day.run([*stages.demand, self._find_series, *stages.model, *terms])
         # Hundreds of small solves repay the compiled method's start many times over.
         method = method_for_position(day, solver.method).replace("auto", "admm")
-        schedule = self._rule(day) if self._rule else solve(day.problem, method, solver.options())
+        schedule = self._rule(day) if self._rule else fit_to_chargers(day, solve(day.problem, method, solver.options()))
         chosen = audit(day.problem, steadiest(day, schedule) if flow == "replan" else schedule)
         self.plans += 1
         run = Run(self._workspace, self.db, f"~{self.plans:09}", day.day)
