@@ -1,6 +1,7 @@
 """An audited schedule beside its baseline, ready to publish."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +30,8 @@ class Plan:
     """How much more the batteries start with under the plans, counted at the plug."""
     position: Position | None
     notices: list[Notice]
+    made_at: datetime | None = None
+    """When it is made, which a replay of past days sets back."""
 
     @cached_property
     def slot_in_day(self) -> Bools:
@@ -97,4 +100,5 @@ def audit_plan(day: Derivation, schedule: Schedule, notices: list[Notice]) -> Pl
         costs = tuple(cost for cost in own.terms.fleet_power if cost is not day.position.cost)
         own = replace(own, terms=replace(own.terms, fleet_power=costs))
     baseline = audit(own, day.baseline.schedule(day.problem))
-    return Plan(day.problem, audit(day.problem, schedule), own, baseline, day.baseline.lead_kwh, day.position, notices)
+    chosen = audit(day.problem, schedule)
+    return Plan(day.problem, chosen, own, baseline, day.baseline.lead_kwh, day.position, notices, day.now)

@@ -14,6 +14,7 @@ from evpipe.workspace import Workspace
 
 from ..runner import Runner
 from .day_ahead import plan_day
+from .delivering import delivering
 from .fetching import fetch_inputs
 
 log = logging.getLogger("evpipe.flows")
@@ -26,6 +27,7 @@ class Backfill:
     text: str
 
 
+@delivering
 def backfill(
     runner: Runner, workspace: str, first_day: date, last_day: date, method: str | None = None, force: bool = False
 ) -> Backfill:

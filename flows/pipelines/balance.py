@@ -16,11 +16,13 @@ from evpipe.workspace import Workspace
 from ..runner import Runner
 from ._shared import has_plan, ingested_run, write_report
 from .day_ahead import plan_day
+from .delivering import delivering
 from .fetching import fetch_inputs
 from .replan import replan
 from .stages import BALANCE_STEPS
 
 
+@delivering
 def balance_day(
     runner: Runner,
     workspace: str,

@@ -20,10 +20,12 @@ from evpipe.workspace import Workspace
 
 from ..runner import Runner
 from ._shared import ingested_run
+from .delivering import delivering
 from .fetching import Fetched, fetch_inputs
 from .stages import DAY_AHEAD_OUTPUTS, DAY_AHEAD_STEPS, RENEWAL_STEPS
 
 
+@delivering
 def day_ahead(
     runner: Runner, workspace: str, day: date | None = None, method: str | None = None, model_file: str | None = None
 ) -> DaySummary:

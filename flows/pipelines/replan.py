@@ -18,10 +18,12 @@ from evpipe.workspace import Workspace
 from ..runner import Runner
 from ._shared import has_plan, ingested_run
 from .day_ahead import plan_day, solve_in_batches
+from .delivering import delivering
 from .fetching import fetch_inputs
 from .stages import RENEWAL_CHECK, REPLAN_OUTPUTS, REPLAN_STEPS
 
 
+@delivering
 def replan(runner: Runner, workspace: str, at: datetime | None = None, method: str | None = None) -> Printout:
     """A time with no offset is local."""
     opened = Workspace.open(workspace)

@@ -55,8 +55,8 @@ from evpipe.publish.outputs import (
 )
 from evpipe.publish.outputs import forecasts as forecast_tables
 from evpipe.publish.outputs import lookahead as lookahead_table
-from evpipe.publish.outputs import ocpp as profiles
 from evpipe.publish.plan import Plan
+from evpipe.publish.profiles import write_profiles
 from evpipe.publish.writing import Output
 from evpipe.report.page import write_page
 from evpipe.report.sections import data_quality, microgrid, overview, power, sites, solver
@@ -156,6 +156,7 @@ REPLAN_OUTPUTS: list[Output] = [
     bus_outputs.write_roster,
     withdraw_appointments,
     replan_outputs.write_files,
+    write_profiles,
     device_tables.write_file,
     report,
 ]
@@ -172,7 +173,7 @@ DAY_AHEAD_OUTPUTS: list[Output] = [
     withdraw_appointments,
     schedule_files.write,
     device_tables.write_file,
-    profiles.write,
+    write_profiles,
     report,
 ]
 

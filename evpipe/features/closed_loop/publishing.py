@@ -6,7 +6,6 @@ from evpipe.derive.derivation import Derivation
 from evpipe.features.closed_loop.position import imbalance_per_kwh
 from evpipe.publish.plan import Plan
 from evpipe.publish.printout import Printout
-from evpipe.publish.profiles import write_profiles
 from evpipe.publish.summary import risk_lines, warning_lines
 from evpipe.publish.writing import instants
 from evpipe.store.connection import literal, scalar
@@ -41,7 +40,6 @@ def write_files(run: Run, plan: Plan) -> None:
     query = f"""SELECT day, vehicle_id, site_id, start, power_kw, soc FROM current_schedule
                 WHERE day = {literal(str(run.day))} ORDER BY vehicle_id, start"""
     write_csv(run.db.sql(query), run.out_folder() / "current_schedule.csv")
-    write_profiles(run, run.out_folder() / "ocpp", plan.problem.horizon.start)
 
 
 def summarise_replan(run: Run, day: Derivation, plan: Plan) -> Printout:

@@ -18,6 +18,9 @@ class Ocpp(Section):
     max_periods: int = Field(
         1024, ge=1, le=1024, description="The most periods that the chargers take in a profile. A longer one is split."
     )
+    max_stack_level: int = Field(
+        8, ge=2, le=1000, description="The highest stack level that the chargers take. The fallback has level 0."
+    )
 
     @field_validator("version", mode="before")
     @classmethod

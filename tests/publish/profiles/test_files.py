@@ -53,7 +53,10 @@ def assert_replay_gives_the_schedule(fleet, version, day=DAY):
             kw for begin, end, kw in by_vehicle[vehicle] if begin.timestamp() <= start_s < end.timestamp()
         ]
         assert replayed_kw == approx(power_kw, abs=5.1e-5)
-    kwh = sum(kw * (end - begin).total_seconds() / 3600 for _, begin, end, kw in replay)
+    day_end = pd.Timestamp(day, tz="Europe/Zurich") + pd.DateOffset(days=1)
+    kwh = sum(
+        kw * (min(end, day_end) - begin).total_seconds() / 3600 for _, begin, end, kw in replay if begin < day_end
+    )
     assert kwh == approx(fleet.kpi("energy_in", day)[0] - fleet.kpi("energy_out", day)[0], abs=0.01)
 
 
@@ -97,7 +100,7 @@ def test_a_long_profile_is_split_on_the_day_of_25_hours(fleet):
     fleet.run(day)
     schedules = [schedule for _, schedule in profiles(fleet, "2.1", day)]
     assert len(schedules) > 5 and max(len(schedule["chargingSchedulePeriod"]) for schedule in schedules) == 3
-    assert sum(schedule["duration"] for schedule in schedules) == 25 * 3600
+    assert sum(schedule["duration"] for schedule in schedules) == (25 + 6) * 3600
     assert_replay_gives_the_schedule(fleet, "2.1", day)
 
 
