@@ -59,7 +59,7 @@ def _since_s(run: Run, plan: Plan, old: Ledger, today: date) -> int:
 def _all_offers(run: Run, plan: Plan, old: Ledger, settings: Ocpp) -> list[Profile]:
     """The ledger's, with this plan's in place of its own day's from its first step on."""
     assert run.day
-    stays, horizon, chargers = plan.problem.stays, plan.problem.horizon, read_chargers(run.db)
+    horizon, chargers = plan.problem.horizon, read_chargers(run.db)
     start_s = int(horizon.start.timestamp())
     new = stay_offers(plan, run.day, chargers)
     if settings.version != "2.1" and any(min(offer.watts) < 0 for offer in new):
@@ -68,12 +68,17 @@ def _all_offers(run: Run, plan: Plan, old: Ledger, settings: Ocpp) -> list[Profi
     past = (offer.between(0, start_s) for offer in old.offers if offer.day == run.day)
     earlier = [offer._replace(stay=None) for offer in joined(filter(None, past))]
     if horizon.start > local_midnight(run.day, run.workspace.zone):
-        # Between two trips, a plan does not say how long before its start the vehicle came.
         first = [offer for offer in new if offer.from_s == start_s]
-        came_h = [stays.arrival_h[o.stay] or -1.0 * (stays.purpose[o.stay] != "session") for o in first]
-        arrivals_s = [start_s + round(max(hours, -horizon.step_hours) * 3600) for hours in came_h]
-        earlier += list(held_at_zero(first, arrivals_s, earlier))
+        earlier += list(held_at_zero(first, [_earliest_arrival_s(plan, offer) for offer in first], earlier))
     return [*kept, *earlier, *new, *fallback_offers(run.db, plan, run.day, chargers)]
+
+
+def _earliest_arrival_s(plan: Plan, offer: Profile) -> int:
+    """In the step before the plan's first. For a stay between two trips, a plan has no time before its own start."""
+    assert offer.stay is not None
+    stays, step_h = plan.problem.stays, plan.problem.horizon.step_hours
+    is_known = stays.purpose[offer.stay] == "session"
+    return offer.from_s + round(3600 * (max(float(stays.arrival_h[offer.stay]), -step_h) if is_known else -step_h))
 
 
 def _renewed(old: Ledger, offers: list[Profile], in_force: list[Profile], since_s: int, settings: Ocpp) -> Ledger:
