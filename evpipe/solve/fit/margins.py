@@ -29,24 +29,20 @@ class MeterMargins:
         for peak in problem.terms.peaks:
             up_kw = fleet[0] if peak.site is None else sites[0, peak.site]
             power_kw = grid_kw.sum(axis=0) if peak.site is None else grid_kw[peak.site]
-            np.minimum(up_kw, _below_peak_kw(peak, power_kw), out=up_kw)
+            np.minimum(up_kw, below_peak_kw(peak, power_kw), out=up_kw)
         margins = np.hstack([sites.reshape(4, -1), fleet, [[np.inf], [np.inf], [0], [0]]])
         margins[:2] = np.maximum(margins[:2], 0)
         return cls(*margins)
 
 
-def metered_kw(peak: PeakCost, power_kw: Floats) -> Floats:
-    """For each step, the power that counts towards a peak: its own, or the mean over its metering window."""
-    counted_kw = power_kw + peak.offset_kw
-    if peak.window is None:
-        return counted_kw
-    window = np.unique(peak.window, return_inverse=True)[1]
-    return np.bincount(window, counted_kw)[window] / peak.window_steps
-
-
-def _below_peak_kw(peak: PeakCost, power_kw: Floats) -> Floats:
-    counted_kw = metered_kw(peak, power_kw)
-    return counted_kw.max(initial=peak.floor_kw) - counted_kw
+def below_peak_kw(peak: PeakCost, power_kw: Floats) -> Floats:
+    """For each step, by how much the power can rise with no higher peak, even if that of all other steps rises too."""
+    if peak.windows is None:
+        read_kw = power_kw + peak.offset_kw
+        return read_kw.max(initial=peak.floor_kw) - read_kw
+    means_kw, room_kw = peak.windows.means_kw(power_kw), np.full(len(power_kw), np.inf)
+    np.minimum.at(room_kw, peak.windows.step, (means_kw.max(initial=peak.floor_kw) - means_kw)[peak.windows.window])
+    return room_kw
 
 
 def _site_margins(problem: Problem, schedule: Schedule, grid_kw: Floats) -> Floats:
