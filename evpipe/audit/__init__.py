@@ -17,7 +17,7 @@ from evpipe.problem.schedule import relative_gap
 KNOWN_TERMS = {
     "shortfall_per_kwh", "shortfall_per_kwh2", "overload_per_kwh", "export_penalty_per_kwh", "delay_per_kwh_hour",
     "reserve_kwh", "reserve_per_kwh_hour", "fleet_power", "fleet_limit_kw", "peaks", "occupancy_per_hour",
-    "cost_per_pause",
+    "cost_per_pause", "at_once", "prefers_late",
 }  # fmt: skip
 
 
@@ -51,6 +51,10 @@ def audit(problem: Problem, schedule: Schedule) -> Audited:
         raise _failure(["it does not cover exactly the plugged-in steps"])
     if not all(np.isfinite(power).all() for power in (schedule.power_kw, schedule.curtailed_kw, generated_kw)):
         raise _failure(["a power is not a number"])
+    if (offered_kw := schedule.offered_kw) is not None and (
+        offered_kw.shape != schedule.power_kw.shape or not np.isfinite(offered_kw).all()
+    ):
+        raise _failure(["it does not offer a power in exactly the plugged-in steps"])
     replayed = replay(problem, schedule)
     found = violations(problem, schedule, replayed)
     costs = cost_parts(problem, schedule, replayed)

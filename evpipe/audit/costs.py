@@ -42,6 +42,7 @@ def cost_parts(problem: Problem, schedule: Schedule, replayed: Replay) -> dict[s
         "export": terms.export_penalty_per_kwh * np.maximum(-grid_kw, 0).sum() * hours,
         "delay": terms.delay_per_kwh_hour * (charged_kwh * step).sum() * hours,
         "reserve": np.sum(terms.reserve_per_kwh_hour * below_reserve_kwh) * hours,
+        "at_once": terms.at_once[1] @ np.maximum(terms.at_once[0] - replayed.energy_kwh, 0) if terms.at_once else 0,
         "fleet": sum(_power_cost(cost, grid_kw.sum(axis=0)) for cost in terms.fleet_power) * hours,
         "peaks": sum(_peak_cost(cost, grid_kw) for cost in terms.peaks),
     }

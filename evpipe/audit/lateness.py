@@ -16,12 +16,14 @@ def ready_times_h(problem: Problem, replayed: Replay) -> Floats:
     ready_step = np.where(replayed.arrival_kwh < enough_kwh, stays.first_step + 1, -1)
     lacking = replayed.energy_kwh < enough_kwh[stay]
     np.maximum.at(ready_step, stay[lacking], step[lacking] + 2)
-    ready_h = np.where(ready_step < 0, stays.arrival_h, ready_step * problem.horizon.step_hours)
+    ready_h = np.minimum(ready_step, stays.end_step - stays.missed_after) * problem.horizon.step_hours
+    ready_h = np.where(ready_step < 0, stays.arrival_h, ready_h)
     return np.where(ready_step > stays.end_step, np.inf, ready_h)
 
 
 def late_hours(problem: Problem, replayed: Replay) -> Floats:
     """For each stay. A vehicle that is never ready is late until its last step ends."""
     stays, ready_h = problem.stays, ready_times_h(problem, replayed)
-    late_h = np.minimum(ready_h, stays.end_step * problem.horizon.step_hours) - np.maximum(stays.due_h, 0)
+    end_h = (stays.end_step - stays.missed_after) * problem.horizon.step_hours
+    late_h = np.minimum(ready_h, end_h) - np.maximum(stays.due_h, 0)
     return np.where((ready_h > stays.arrival_h) & (stays.end_step > stays.first_step), np.maximum(late_h, 0), 0)

@@ -18,6 +18,13 @@ def slots(stays: Stays) -> tuple[Ints, Ints]:
     return stay, np.arange(len(stay)) + (stays.end_step - np.cumsum(counts))[stay]
 
 
+def plugged_shares(stays: Stays) -> tuple[Floats, Floats]:
+    """For each slot, from and until which share of its step the vehicle is plugged in."""
+    stay, step = slots(stays)
+    since = np.where(step == stays.first_step[stay], stays.missed_before[stay], 0)
+    return since, np.where(step + 1 == stays.end_step[stay], 1 - stays.missed_after[stay], 1)
+
+
 def sum_by_site(problem: Problem, slot_values: Floats | Bools) -> Floats:
     """[site, step]"""
     (stay, step), sums = slots(problem.stays), np.zeros(problem.sites.load_kw.shape)
@@ -42,7 +49,7 @@ def shortfall_costs(problem: Problem, shortfall_kwh: Floats) -> Floats:
     stays, terms = problem.stays, problem.terms
     linear, squared = terms.shortfall_per_kwh * shortfall_kwh, terms.shortfall_per_kwh2 * shortfall_kwh**2
     battery = LEAST_CHARGE_EFFICIENCY * stays.discharge_efficiency * (linear if terms.shortfall_per_kwh else squared)
-    return np.where(stays.purpose == STORAGE, battery, linear + squared)
+    return np.where(stays.purpose == STORAGE, battery, linear + squared) * stays.shortfall_weight
 
 
 def on_time_kwh(stays: Stays) -> Floats:

@@ -74,14 +74,14 @@ def taper_kwh_per_kw(stays: Stays, rows: Rows = ALL) -> Floats:
     return taper_width_kwh(stays, rows) / np.maximum(stays.charge_kw[rows], 1e-12)
 
 
-def most_charge_kw(stays: Stays, held_kwh: Floats, hours: float, rows: Rows = ALL) -> Floats:
-    """The highest power for one step, within the charger's power, the taper and the highest charge."""
+def most_charge_kw(stays: Stays, held_kwh: Floats, hours: Floats | float, rows: Rows = ALL) -> Floats:
+    """The highest power for so many hours, within the charger's power, the taper and the highest charge."""
     kwh_per_kw = stays.charge_efficiency[rows] * hours
     tapered_kw = (stays.battery_kwh[rows] - held_kwh) / (kwh_per_kw + taper_kwh_per_kw(stays, rows))
     return np.clip(np.minimum(tapered_kw, (stays.max_kwh[rows] - held_kwh) / kwh_per_kw), 0, stays.charge_kw[rows])
 
 
-def most_discharge_kw(stays: Stays, held_kwh: Floats, hours: float, rows: Rows = ALL) -> Floats:
-    """The highest power fed back for one step, within the charger's power and the lowest charge."""
+def most_discharge_kw(stays: Stays, held_kwh: Floats, hours: Floats | float, rows: Rows = ALL) -> Floats:
+    """The highest power fed back for so many hours, within the charger's power and the lowest charge."""
     usable_kw = (held_kwh - stays.min_kwh[rows]) * stays.discharge_efficiency[rows] / hours
     return np.clip(usable_kw, 0, stays.discharge_kw[rows])

@@ -24,15 +24,15 @@ class Circuits:
     """On each line, in either direction."""
     import_limit_kw: Floats
     export_limit_kw: Floats
-    """These two are [row, step]."""
+    """These three are [row, step]."""
 
     @classmethod
     def none(cls) -> "Circuits":
-        return cls(np.zeros(0, object), np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0)))
+        return cls(np.zeros(0, object), np.zeros(0, np.int64), *np.zeros((3, 0, 0)))
 
     def __len__(self) -> int:
         return len(self.name)
 
     def during(self, steps: slice) -> "Circuits":
-        limits_kw = self.import_limit_kw[:, steps], self.export_limit_kw[:, steps]
-        return Circuits(self.name, self.parent, self.limit_a, *limits_kw)
+        limits = (limit[:, steps] for limit in (self.limit_a, self.import_limit_kw, self.export_limit_kw))
+        return Circuits(self.name, self.parent, *limits)

@@ -140,6 +140,7 @@ class Problem:
             "wind": sites.wind_kw.any(axis=1),
             "lateness": any_stay(stays.lateness_per_hour > 0),
             "min_charge": any_stay(stays.min_charge_kw > 0),
+            "chargers": any_stay(stays.charger_id != ""),
             "min_offer": any_stay(stays.min_is_offer),
             "circuits": any_stay(stays.circuit != NO_CIRCUIT),
             "part_steps": any_stay(stays.plugged_steps < stays.step_count),
@@ -156,6 +157,15 @@ class Problem:
                 for name in SITE_LIMITS
             },
         }
+
+    def in_whole_steps(self) -> tuple["Problem", Ints]:
+        """The problem without the parts of steps, and the slots that it keeps."""
+        stays, slots = self.stays, np.flatnonzero(self.stays.slot_share == 1)
+        first_step = stays.first_step + (stays.missed_before > 0)
+        end_step = np.maximum(stays.end_step - (stays.missed_after > 0), first_step)
+        none = np.zeros(len(stays))
+        stays = replace(stays, first_step=first_step, end_step=end_step, missed_before=none, missed_after=none)
+        return replace(self, stays=stays, terms=self.terms.of_slots(slots)), slots
 
     def part(self, site_rows: Ints) -> tuple["Problem", Ints]:
         """The problem of some sites, which must hold whole chains, and the slots that it covers."""

@@ -37,7 +37,7 @@ class Schedule:
             return self.offered_kw
         stays = problem.stays
         plugged_kw = self.power_kw / stays.slot_share
-        return np.where(plugged_kw > IDLE_KW, np.maximum(plugged_kw, stays.min_charge_kw[stays.slot_stay]), plugged_kw)
+        return np.maximum(plugged_kw, np.where(self.power_kw > IDLE_KW, stays.min_charge_kw[stays.slot_stay], -np.inf))
 
     def generation_kw(self, problem: Problem) -> Floats:
         shape = len(problem.generators), problem.horizon.steps

@@ -143,7 +143,7 @@ class Stays:
     @cached_property
     def slot_share(self) -> Floats:
         """The share of its step for which each slot is plugged in."""
-        return self.slot_until - self.slot_from
+        return np.maximum(self.slot_until - self.slot_from, 0)
 
     @cached_property
     def plugged_steps(self) -> Floats:

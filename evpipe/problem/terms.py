@@ -93,6 +93,10 @@ class Terms:
     """For each slot, the stored energy below which a step's end costs `reserve_per_kwh_hour`."""
     reserve_per_kwh_hour: Floats | float = 0.0
     """One price, or one for each slot."""
+    at_once: tuple[Floats, Floats] | None = None
+    """For each slot, what a vehicle holds by then if it takes its minimum at once, and the price of each kWh less."""
+    prefers_late: bool = False
+    """Among equally cheap plans, a vehicle finishes just before it leaves, not as early as it can."""
     fleet_power: tuple[PowerCost, ...] = ()
     fleet_limit_kw: tuple[Floats, Floats] | None = None
     """Hard lowest and highest sum of the sites' grid power in each step. Where the sites' own load and PV are beyond
@@ -122,10 +126,11 @@ class Terms:
         return replace(self.of_slots(slots), peaks=peaks)
 
     def of_slots(self, slots: Ints) -> "Terms":
-        """These terms with the reserve of only some slots."""
+        """These terms for only some slots."""
+        terms = replace(self, at_once=self.at_once and (self.at_once[0][slots], self.at_once[1][slots]))
         if self.reserve_kwh is None:
-            return self
-        return replace(self, reserve_kwh=self.reserve_kwh[slots], reserve_per_kwh_hour=self.reserve_prices()[slots])
+            return terms
+        return replace(terms, reserve_kwh=self.reserve_kwh[slots], reserve_per_kwh_hour=self.reserve_prices()[slots])
 
     def reserve_prices(self) -> Floats:
         """`reserve_per_kwh_hour` for each slot, where there is a reserve."""

@@ -6,16 +6,21 @@ import numpy as np
 
 from evpipe.problem import Floats, Ints, Problem, Schedule, Stays
 from evpipe.problem.battery import after_trip_kwh, kept_share, most_charge_kw, stored_kwh
+from evpipe.problem.circuits import NO_CIRCUIT
+from evpipe.problem.shared_limits import METER, SharedLimits, shared_limits
 
 NEGLIGIBLE_KW = 1e-7
 
 
-def charge_on_arrival(problem: Problem, *, until_full: bool = False, at_least_kwh: Floats | float = 0) -> Schedule:
+def charge_on_arrival(
+    problem: Problem, *, until_full: bool = False, at_least_kwh: Floats | float = 0, by_urgency: bool = False
+) -> Schedule:
     """Each vehicle charges at once and as fast as it can, first come, first served, within every hard limit.
 
     It stops at what it needs, or `at_least_kwh`, so that it is no fuller than a plan must be and costs compare fairly.
     With `until_full` it goes on, as a car on a plain charger does. A site's battery never discharges, and its
-    generators make only what the connection cannot bring.
+    generators make only what the connection cannot bring. With `by_urgency`, the highest priority and then the earliest
+    departure comes first.
     """
     stays, sites, hours = problem.stays, problem.sites, problem.horizon.step_hours
     wanted_kwh = np.maximum(needed_kwh(stays, hours, problem.terms.reserve_kwh), at_least_kwh)
@@ -23,7 +28,11 @@ def charge_on_arrival(problem: Problem, *, until_full: bool = False, at_least_kw
     own_kw = sites.own_kw
     lowest_kw, highest_kw = sites.grid_range_kw()
     fleet_room_kw = problem.fleet_range_kw()[1] - np.maximum(own_kw, lowest_kw).sum(axis=0)
-    queue = np.lexsort((stays.arrival_h, stays.is_storage, stays.site))
+    turn = (stays.departure_h, -stays.shortfall_weight) if by_urgency else (stays.arrival_h,)
+    queue = np.lexsort((*turn, stays.is_storage, stays.site))
+    is_wired = np.isin(stays.site, stays.site[(stays.circuit != NO_CIRCUIT) | stays.min_is_offer])
+    limits = shared_limits(problem) if is_wired.any() else None
+    has_generators = np.isin(stays.site, problem.generators.site)
     first_step, end_step = stays.first_step[queue], stays.end_step[queue]
     kept = kept_share(stays.self_discharge_per_day, hours)
     held_kwh = stays.arrival_kwh.copy()
@@ -33,15 +42,24 @@ def charge_on_arrival(problem: Problem, *, until_full: bool = False, at_least_kw
         _bring_back(stays, held_kwh, np.flatnonzero(stays.follows & (stays.first_step == step)))
         rows = queue[(first_step <= step) & (step < end_step)]
         held_kwh[rows] *= kept[rows]
-        wanted_kw = _wanted_kw(stays, rows, held_kwh[rows], target_kwh[rows], hours)
-        rows, wanted_kw = rows[wanted_kw > NEGLIGIBLE_KW], wanted_kw[wanted_kw > NEGLIGIBLE_KW]
+        slots = stays.first_slot[rows] + step - stays.first_step[rows]
+        share = stays.slot_share[slots]
+        most_kw = most_charge_kw(stays, held_kwh[rows], hours * np.maximum(share, 1e-9), rows) * (share > 0)
+        wanted_kw = _wanted_kw(stays, rows, target_kwh[rows] - held_kwh[rows], most_kw, hours * np.maximum(share, 1e-9))
+        # A generator runs evenly through a step, so it cannot serve a vehicle that does not.
+        wanted_kw *= ~has_generators[rows] | ((share == 1) & (wanted_kw <= most_kw))
+        wants = wanted_kw > NEGLIGIBLE_KW
+        rows, slots, wanted_kw, most_kw = rows[wants], slots[wants], wanted_kw[wants], most_kw[wants]
+        if limits is not None:
+            wired = is_wired[rows]
+            wanted_kw[wired] = _within_the_wiring(problem, limits, step, rows[wired], wanted_kw[wired])
         wanted_kw = _within_the_station(problem, step, rows, wanted_kw)
         room_kw = highest_kw[:, step] - own_kw[:, step]
         given_kw = _share_out(stays, rows, wanted_kw, room_kw, fleet_room_kw[step])
         if len(problem.generators):
             given_kw, generated_kw[:, step] = _with_generators(problem, step, rows, wanted_kw, given_kw)
-        power_kw[stays.first_slot[rows] + step - stays.first_step[rows]] = given_kw
-        held_kwh[rows] += stored_kwh(stays, given_kw * hours, rows)
+        power_kw[slots] = np.minimum(given_kw, most_kw) * stays.slot_share[slots]
+        held_kwh[rows] += stored_kwh(stays, power_kw[slots] * hours, rows)
     return Schedule(power_kw, least_curtailment_kw(problem, power_kw), generated_kw=generated_kw)
 
 
@@ -61,13 +79,33 @@ def charge_unhindered(problem: Problem) -> Schedule:
     unlimited = np.full_like(problem.sites.sockets, np.inf)
     sites = replace(problem.sites, import_limit_kw=unlimited, sockets=unlimited, station_limit_kw=unlimited)
     terms = replace(problem.terms, fleet_limit_kw=None)
-    return charge_on_arrival(replace(problem, sites=sites, terms=terms), until_full=True)
+    stays = replace(problem.stays, circuit=np.full(len(problem.stays), NO_CIRCUIT))
+    return charge_on_arrival(replace(problem, sites=sites, terms=terms, stays=stays), until_full=True)
+
+
+def _within_the_wiring(problem: Problem, limits: SharedLimits, step: int, rows: Ints, wanted_kw: Floats) -> Floats:
+    """One vehicle after the other takes what its circuits leave, so that one which is held back blocks no other."""
+    room = limits.highest[:, step].copy()
+    room[(limits.kind == METER) & np.isin(limits.owner, problem.generators.site)] = np.inf
+    members, place = limits.members_of(rows)
+    if (
+        np.bincount(limits.member_limit[members], limits.member_factor[members] * wanted_kw[place], len(room)) <= room
+    ).all():
+        return wanted_kw
+    given_kw = np.zeros(len(rows))
+    for turn, own in enumerate(np.split(members, np.searchsorted(place, np.arange(1, len(rows))))):
+        limit, factor = limits.member_limit[own], limits.member_factor[own]
+        power_kw = (room[limit] / factor).min(initial=wanted_kw[turn])
+        if power_kw >= max(problem.stays.min_charge_kw[rows[turn]] - NEGLIGIBLE_KW, NEGLIGIBLE_KW):
+            given_kw[turn] = power_kw
+            room[limit] -= factor * power_kw
+    return given_kw
 
 
 def _within_the_station(problem: Problem, step: int, rows: Ints, wanted_kw: Floats) -> Floats:
     """What the first vehicles in the queue can have of the sockets and of the station's limit."""
     sites, site, is_storage = problem.sites, problem.stays.site[rows], problem.stays.is_storage[rows]
-    plugged_kw = wanted_kw * (_ahead_in_queue(np.ones(len(rows)), site) < sites.sockets[site, step])
+    plugged_kw = wanted_kw * (_ahead_in_queue(1.0 * (wanted_kw > 0), site) < sites.sockets[site, step])
     plugged_kw = np.clip(sites.station_limit_kw[site, step] - _ahead_in_queue(plugged_kw, site), 0, plugged_kw)
     return np.where(is_storage, wanted_kw, plugged_kw)
 
@@ -118,7 +156,7 @@ def least_kwh(stays: Stays, hours: float, reserve_kwh: Floats | None = None) -> 
     leaving_kwh = stays.required_kwh.copy()
     if reserve_kwh is not None:
         np.maximum.at(leaving_kwh, stays.slot_stay, reserve_kwh)
-    gain_kwh = stays.step_count * hours * stays.charge_kw * stays.charge_efficiency
+    gain_kwh = stays.plugged_steps * hours * stays.charge_kw * stays.charge_efficiency
     for position in range(stays.position.max(initial=0), 0, -1):
         rows = np.flatnonzero(stays.position == position)
         on_arrival_kwh = np.minimum(leaving_kwh[rows], stays.max_kwh[rows]) - gain_kwh[rows]
@@ -133,11 +171,11 @@ def _bring_back(stays: Stays, held_kwh: Floats, returning: Ints) -> None:
         held_kwh[rows] = after_trip_kwh(stays, held_kwh[rows - 1], rows - 1)
 
 
-def _wanted_kw(stays: Stays, rows: Ints, held_kwh: Floats, target_kwh: Floats, hours: float) -> Floats:
-    most_kw = most_charge_kw(stays, held_kwh, hours, rows)
-    needed_kw = (target_kwh - held_kwh) / (stays.charge_efficiency[rows] * hours)
-    wanted_kw = np.minimum(np.maximum(needed_kw, stays.min_charge_kw[rows]), most_kw)
-    return np.where((needed_kw > NEGLIGIBLE_KW) & (wanted_kw >= stays.min_charge_kw[rows]), wanted_kw, 0)
+def _wanted_kw(stays: Stays, rows: Ints, lacking_kwh: Floats, most_kw: Floats, hours: Floats) -> Floats:
+    """What each asks its charger to offer. That is more than it draws where it cannot take the lowest current."""
+    needed_kw, least_kw = lacking_kwh / (stays.charge_efficiency[rows] * hours), stays.min_charge_kw[rows]
+    can_charge = np.where(stays.min_is_offer[rows], most_kw > NEGLIGIBLE_KW, most_kw >= least_kw)
+    return np.where((needed_kw > NEGLIGIBLE_KW) & can_charge, np.maximum(np.minimum(needed_kw, most_kw), least_kw), 0)
 
 
 def _ahead_in_queue(values: Floats, site: Ints) -> Floats:

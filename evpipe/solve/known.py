@@ -20,6 +20,12 @@ IN_WORDS = {
     "shortfall_per_kwh2": "a squared price on shortfall",
     "self_discharge": "self-discharge",
     "sockets_by_time": "a number of sockets that changes over time",
+    "chargers": "listed chargers",
+    "circuits": "circuits or chargers with limits of their own",
+    "min_offer": "a charger's lowest current",
+    "priority": "priorities",
+    "at_once": "a minimum charge at once",
+    "prefers_late": "finishing late",
 }
 
 

@@ -11,6 +11,7 @@ from evpipe.derive.steps import (
     forecasts,
     long_stays,
     lookahead,
+    minutes,
     objectives,
     ocpp,
     peaks,
@@ -23,8 +24,10 @@ from evpipe.derive.steps import (
     tariffs,
     trips,
     vehicles,
+    wishes,
 )
 from evpipe.derive.timeline.charge import find_earlier_runs
+from evpipe.derive.wiring import limits, plugging
 from evpipe.features.balancing import loading as balancing
 from evpipe.features.balancing import report as balancing_report
 from evpipe.features.balancing import sharing
@@ -41,8 +44,8 @@ from evpipe.features.closed_loop.position import hold_position
 from evpipe.features.market.aggregator import report as aggregator_report
 from evpipe.features.market.flex import files as flex_files
 from evpipe.features.market.flex import report as flex_report
-from evpipe.publish.outputs import devices as device_tables
 from evpipe.publish.outputs import (
+    circuits,
     events,
     kpis,
     notices,
@@ -53,6 +56,7 @@ from evpipe.publish.outputs import (
     states,
     tables,
 )
+from evpipe.publish.outputs import devices as device_tables
 from evpipe.publish.outputs import forecasts as forecast_tables
 from evpipe.publish.outputs import lookahead as lookahead_table
 from evpipe.publish.plan import Plan
@@ -80,6 +84,10 @@ SERIES: list[Step] = [series.run, tariffs.run, forecasts.run, lookahead.run]
 MODEL: list[Step] = [
     problem.run,
     devices.run,
+    minutes.run,
+    wishes.add_priorities,
+    limits.run,
+    plugging.run,
     buses.add_margins,
     baseline.run,
     due_times.run,
@@ -91,8 +99,8 @@ MODEL: list[Step] = [
 """The problem, and then its further devices and terms."""
 SHARED_MODEL: Step = partial(sharing.plan_around_appointments, model=MODEL)
 """The same, beside the appointments of `balance`."""
-DAY_AHEAD_TERMS: list[Step] = [reserve.run]
-REPLAN_TERMS: list[Step] = [reserve.run, hold_position]
+DAY_AHEAD_TERMS: list[Step] = [reserve.run, wishes.add_terms]
+REPLAN_TERMS: list[Step] = [*DAY_AHEAD_TERMS, hold_position]
 DOUBTS: list[Step] = [silence.run, unused_rows.run, readings.run, defaults.run]
 """Warnings that the inputs do not suffice to say that every vehicle will be ready."""
 
@@ -116,6 +124,8 @@ BALANCE_STEPS: list[Step] = [
     *SERIES,
     balancing.drop_prices,
     problem.run,
+    limits.run,
+    plugging.as_any_charger,
     partial(long_stays.run, by_price=False),
     sharing.make_room_for_plan,
 ]
@@ -147,7 +157,7 @@ def report(run: Run, plan: Plan) -> None:
 
 MEMORY: list[Output] = [tables.write, device_tables.write, states.write, lookahead_table.write]
 """What the next plan builds on."""
-FIGURES: list[Output] = [kpis.write, savings.write_steps, savings.write_figures, notices.write]
+FIGURES: list[Output] = [kpis.write, savings.write_steps, savings.write_figures, circuits.write, notices.write]
 
 REPLAN_OUTPUTS: list[Output] = [
     replan_outputs.take_over,

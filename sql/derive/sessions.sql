@@ -14,7 +14,7 @@ WITH named AS (
         least(departure, lead(arrival) OVER (PARTITION BY vehicle_id ORDER BY arrival, departure, session_id)) AS departure
     ) FROM named
 ), car AS (
-    SELECT s.* REPLACE (coalesce(s.site_id, v.site_id, o.site_id) AS site_id, coalesce(s.priority, v.priority, 0) AS priority),
+    SELECT s.* REPLACE (coalesce(s.site_id, c.site_id, v.site_id, o.site_id) AS site_id, coalesce(s.priority, v.priority, 0) AS priority),
            v.vehicle_id NOT NULL AS is_known,
            coalesce(v.charge_efficiency, $charge_efficiency) AS efficiency, s.energy_kwh * efficiency AS stored_kwh,
            coalesce(v.battery_kwh, greatest($battery_kwh, stored_kwh)) AS capacity_kwh,
@@ -26,7 +26,8 @@ WITH named AS (
            coalesce(v.taper_soc, 1) AS taper_soc, coalesce(v.wear_per_kwh, 0) AS wear_per_kwh,
            if(is_known, v.phases, nullif($phases, 3)) AS phases, v.charger_id AS own_charger_id,
            if(is_metered, 0, coalesce(v.self_discharge_per_day, 0)) AS self_discharge_per_day
-    FROM apart s CROSS JOIN day_only_site o LEFT JOIN day_vehicles v USING (vehicle_id) WHERE s.departure > $start
+    FROM apart s CROSS JOIN day_only_site o LEFT JOIN day_vehicles v USING (vehicle_id)
+    LEFT JOIN day_chargers c ON c.charger_id = s.station_id WHERE s.departure > $start
 )
 SELECT *, capacity_kwh AS battery_kwh, efficiency AS charge_efficiency,
        if(is_metered, greatest(0, least(lowest_kwh, highest_kwh - stored_kwh)), soc_arrival * capacity_kwh) AS came_kwh,

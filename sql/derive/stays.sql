@@ -21,7 +21,7 @@ WITH legs AS (
     -- What trips after the horizon need that cannot be charged after it, even at full power. Without $refills, nothing
     -- charges for a trip.
     SELECT vehicle_id, max(lacking_kwh) AS lacking_kwh FROM (
-        SELECT vehicle_id, sum(trip_kwh - if($refills, charge_kw, 0) * charge_efficiency * $step_seconds / 3600 * greatest(0,
+        SELECT vehicle_id, sum(trip_kwh - if($refills, coalesce(later_kw, charge_kw), 0) * charge_efficiency * $step_seconds / 3600 * greatest(0,
             floor((epoch(leaves) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
             - ceil((epoch(greatest(arrival, $end)) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
         )) OVER (PARTITION BY vehicle_id ORDER BY place) AS lacking_kwh
@@ -35,7 +35,7 @@ WITH legs AS (
     SELECT vehicle_id, place, trip_kwh - used_kwh + max(used_kwh) OVER (
         PARTITION BY vehicle_id ORDER BY place DESC
     ) AS ahead_kwh FROM (
-        SELECT vehicle_id, place, trip_kwh, sum(trip_kwh - charge_kw * charge_efficiency * $step_seconds / 3600 * greatest(0,
+        SELECT vehicle_id, place, trip_kwh, sum(trip_kwh - coalesce(later_kw, charge_kw) * charge_efficiency * $step_seconds / 3600 * greatest(0,
             floor((epoch(leaves) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
             - ceil((epoch(arrival) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
         )) OVER (PARTITION BY vehicle_id ORDER BY place) AS used_kwh
@@ -73,7 +73,8 @@ SELECT vehicle_id, if(is_trip, trip_id, '') AS stay_id, if(is_trip, 'trip', 'end
        if(is_trip, within.trip_kwh, 0) AS trip_kwh,
        battery_kwh, soc_min * battery_kwh AS min_kwh, soc_max * battery_kwh AS max_kwh,
        charge_kw, discharge_kw, charge_efficiency, discharge_efficiency, min_charge_kw,
-       coalesce(taper_soc, 1) AS taper_soc, wear_per_kwh, self_discharge_per_day, v.file, v.line
+       coalesce(taper_soc, 1) AS taper_soc, wear_per_kwh, self_discharge_per_day, v.file, v.line,
+       v.phases, v.charger_id AS own_charger_id, NULL::VARCHAR AS station_id, v.priority
 FROM within JOIN day_vehicles v USING (vehicle_id) LEFT JOIN driven USING (vehicle_id)
 LEFT JOIN ahead USING (vehicle_id, place)
 JOIN day_starts ON kind = 'vehicle' AND name = vehicle_id
@@ -87,5 +88,5 @@ SELECT vehicle_id, session_id AS stay_id, if(departure <= $end, 'session', 'end 
        required_kwh AS baseline_required_kwh,
        if(departure > $end, departure, NULL) AS later_departure, arrival AS parked_at,
        0 AS trip_kwh, battery_kwh, min_kwh, max_kwh, charge_kw, discharge_kw, charge_efficiency, discharge_efficiency,
-       min_charge_kw, taper_soc, wear_per_kwh, self_discharge_per_day, file, line
+       min_charge_kw, taper_soc, wear_per_kwh, self_discharge_per_day, file, line, phases, own_charger_id, station_id, priority
 FROM day_sessions LEFT JOIN day_starts ON kind = 'session' AND name = vehicle_id AND arrival <= $start;

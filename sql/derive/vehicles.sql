@@ -4,6 +4,11 @@ SELECT v.* REPLACE (coalesce(v.site_id, o.site_id) AS site_id),
        v.vehicle_id IN (
            SELECT vehicle_id FROM sessions WHERE vehicle_id IS NOT NULL
            AND (departure > $day_start AND arrival < $end OR vehicle_id NOT IN (SELECT vehicle_id FROM bookings))
-       ) AS has_sessions
+       ) AS has_sessions,
+       -- What it can count on at its home after the horizon: its own charger, else the weakest.
+       least(v.charge_kw, (
+           SELECT min(max_kw * least(coalesce(v.phases / nullif(phase_count, 0), 1), 1)) FROM day_chargers c
+           WHERE max_kw > 0 AND coalesce(c.charger_id = v.charger_id, c.site_id = coalesce(v.site_id, o.site_id))
+       )) AS later_kw
 FROM fleet_vehicles v CROSS JOIN day_only_site o
 WHERE v.site_id IS NULL OR v.site_id IN (SELECT site_id FROM sites) OR NOT EXISTS (SELECT 1 FROM sites);

@@ -5,25 +5,27 @@ WITH appointments AS (
            distance_km, since AS held_from, least(until, taken_back_at) AS held_until
     FROM result_appointments a JOIN day_governing USING (run_id) WHERE start >= $since - INTERVAL 1 DAY
 ), steps AS (
-    SELECT run_id, false AS is_storage, vehicle_id AS name, start, NULL::TIMESTAMPTZ AS "end", power_kw, baseline_kw,
-           0 AS drive_km
+    SELECT run_id, false AS is_storage, vehicle_id AS name, coalesce(plugged_from, start) AS start, plugged_until AS "end",
+           power_kw, baseline_kw, 0 AS drive_km, plugged_from NOT NULL AS is_part
     FROM result_schedule s
     ANTI JOIN appointments a ON a.name = s.vehicle_id AND a.day = s.day AND s.start >= held_from AND s.start < held_until
-    WHERE start >= $since AND start < $start
+    WHERE s.start >= $since AND s.start < $start
     UNION ALL
-    SELECT run_id, true, device_id, start, "end", power_kw, baseline_kw, 0 FROM result_device_power
+    SELECT run_id, true, device_id, start, "end", power_kw, baseline_kw, 0, false FROM result_device_power
     WHERE kind = 'battery' AND start >= $since AND start < $start
     UNION ALL
-    SELECT run_id, false, name, start, "end", energy_kwh, NULL, 2 * distance_km FROM appointments
+    SELECT run_id, false, name, start, "end", energy_kwh, NULL, 2 * distance_km, false FROM appointments
 ), followed AS (
-    SELECT holder, greatest(start, since) AS start, least(coalesce("end", start + step), until) AS "end", power_kw,
-           coalesce(baseline_kw, power_kw) AS baseline_kw, drive_km * kwh_per_km AS drive_kwh_per_h
+    SELECT holder, greatest(start, since) AS start, least(coalesce("end", start + step), until) AS "end",
+           -- A schedule's power is the mean over the whole step.
+           if(is_part, epoch(step) / (epoch(s."end") - epoch(s.start)), 1) AS factor, factor * s.power_kw AS power_kw,
+           factor * coalesce(s.baseline_kw, s.power_kw) AS baseline_kw, drive_km * kwh_per_km AS drive_kwh_per_h
     FROM steps s JOIN day_governing USING (run_id) JOIN day_holders h ON h.name = s.name AND is_storage = (kind = 'battery')
-    WHERE power_kw <> 0 OR baseline_kw <> 0
+    WHERE s.power_kw <> 0 OR s.baseline_kw <> 0
 )
 SELECT holder, epoch(start) AS start_s, epoch("end") AS end_s, power_kw, baseline_kw,
        drive_kwh_per_h * (end_s - start_s) / 3600 AS drive_kwh
 FROM followed f
 WHERE start < "end" AND NOT EXISTS (
-    FROM day_past_trips t WHERE t.holder = f.holder AND t.start < f."end" AND t."end" > f.start
+    FROM day_past_trips t WHERE t.holder = f.holder AND t.start < f."end" - INTERVAL 1 SECOND AND t."end" > f.start + INTERVAL 1 SECOND
 );

@@ -30,7 +30,9 @@ def run(day: Derivation) -> None:
 
 def _stays(day: Derivation) -> Stays:
     times = "(epoch(arrival) - $1) / 3600 AS arrival_h, (epoch(departure) - $1) / 3600 AS departure_h"
-    columns = arrays(day.db, f"SELECT day_stays.*, site, {times} {STAYS_IN_ORDER}", [day.horizon.start.timestamp()])
+    columns = arrays(
+        day.db, f"SELECT day_stays.* EXCLUDE (phases), site, {times} {STAYS_IN_ORDER}", [day.horizon.start.timestamp()]
+    )
     columns["first_step"], columns["end_step"] = day.horizon.whole_steps(columns["arrival_h"], columns["departure_h"])
     return Stays.build(len(columns["site"]), **fields_among(Stays, columns))
 

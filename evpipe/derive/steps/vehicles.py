@@ -1,12 +1,14 @@
 """Makes day_vehicles: the vehicles with their category's figures and their site."""
 
 from evpipe.derive.derivation import Derivation
+from evpipe.derive.wiring.chargers import find_chargers
 from evpipe.errors import InputError
 from evpipe.store.connection import first_row
 
 
 def run(day: Derivation) -> None:
     day.run_sql("derive/only_site")
+    find_chargers(day)
     day.run_sql("derive/vehicles")
     query = "SELECT file, line, category FROM day_vehicles WHERE battery_kwh IS NULL OR charge_kw IS NULL ORDER BY ALL"
     if unsized := first_row(day.db, query):

@@ -8,6 +8,7 @@ from evpipe.derive.timeline.grid import position_kw, step_means
 from evpipe.derive.timeline.plans import schedule_in_force
 from evpipe.problem import Floats, PowerCost
 from evpipe.settings.sections.closed_loop import Replan
+from evpipe.solve.known import IN_WORDS, unknown_features
 from evpipe.store.connection import scalar
 
 EVENT_GIVES_WAY = "the event method cannot price leaving the day-ahead position, so `auto` is used"
@@ -51,6 +52,11 @@ def method_for_position(day: Derivation, method: str) -> str:
     if method == "event" and day.problem.site_features()["sockets_by_time"].any():
         day.warn("method", "the event method cannot share sockets with appointments, so `auto` is used")
         return "auto"
+    if method == "event":
+        in_use = unknown_features(day.problem, set())
+        if beyond := [IN_WORDS[name] for name in ("chargers", "priority", "at_once", "prefers_late") if name in in_use]:
+            day.warn("method", f"the event method cannot model {' or '.join(beyond)}, so `auto` is used")
+            return "auto"
     return method
 
 

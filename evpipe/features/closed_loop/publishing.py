@@ -13,7 +13,14 @@ from evpipe.store.export import write_csv
 from evpipe.store.runs import Run
 from evpipe.text import counted
 
-STEP_TABLES = ("result_schedule", "result_site_power", "result_device_power", "result_socket_use", "result_fleet_steps")
+STEP_TABLES = (
+    "result_schedule",
+    "result_site_power",
+    "result_device_power",
+    "result_socket_use",
+    "result_fleet_steps",
+    "result_circuit_load",
+)
 # Plans of earlier versions have the bills alone.
 COST_FROM = """SELECT coalesce((SELECT sum(cost) FROM result_fleet_steps WHERE run_id = $1 AND start >= $2),
                                (SELECT sum(cost) FROM result_site_power WHERE run_id = $1 AND start >= $2))"""

@@ -6,7 +6,8 @@ import numpy as np
 
 from evpipe.audit.costs import overload_kw
 from evpipe.notices import Notice
-from evpipe.publish.plan import NO_FREE_SOCKET, REPORTED_SHORTFALL_KWH, TOO_LITTLE_TIME, Plan
+from evpipe.publish.causes import NO_FREE_SOCKET, TOO_LITTLE_TIME
+from evpipe.publish.plan import REPORTED_SHORTFALL_KWH, Plan
 from evpipe.publish.writing import store_notices
 from evpipe.settings.sections.solver import Solver
 from evpipe.solve.fit.posts import is_trickle
@@ -52,7 +53,7 @@ def _unmet_ends(plan: Plan) -> Iterator[Notice]:
     for row in np.flatnonzero(plan.causes.astype(bool) & (stays.purpose == "end of horizon")):
         vehicle_id, cause, missing_kwh = stays.vehicle_id[row], plan.causes[row], plan.chosen.replay.shortfall_kwh[row]
         message = f"{vehicle_id} ends the horizon {missing_kwh:.1f} kWh below the charge that it should: {cause}"
-        yield Notice("info" if cause == TOO_LITTLE_TIME else "warning", "end of horizon", message, vehicle_id)
+        yield Notice("info" if cause.startswith(TOO_LITTLE_TIME) else "warning", "end of horizon", message, vehicle_id)
 
 
 def _trickles(plan: Plan) -> Iterator[Notice]:

@@ -51,6 +51,18 @@ def solve(problem: Problem, options: SolveOptions) -> Schedule:
 
 def solve_warm(problem: Problem, options: SolveOptions, warm: "Warm | None" = None) -> tuple[Schedule, "Warm | None"]:
     """Also returns a warm start. It is used only by a later problem with the same stays and sites."""
+    from evpipe.solve.admm.part_steps import solve_with_tight_steps, tight_steps
+
+    uncovered = uncovered_sites(problem)
+    is_tight = tight_steps(problem) & ~uncovered[:, None]
+    if is_tight.any() and not _is_all_exact(problem, uncovered):
+        return solve_with_tight_steps(problem, is_tight, options, lambda *part: _solve_by_means(*part)[0]), None
+    return _solve_by_means(problem, options, warm)
+
+
+def _solve_by_means(
+    problem: Problem, options: SolveOptions, warm: "Warm | None" = None
+) -> tuple[Schedule, "Warm | None"]:
     from evpipe.solve.admm.handover import solve_apart, solve_coupled, solve_exactly
 
     uncovered = uncovered_sites(problem)

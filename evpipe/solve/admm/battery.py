@@ -103,8 +103,8 @@ def plan_chain(chains: Chains, chain: int, scratch: Scratch) -> None:
                 _rise(values, energies, head, tail, start, end, size_kwh)
                 tail += 2
             move.at_taper, move.at_reserve = np.inf, -np.inf
-            if not leaves and stay.taper < 1:
-                tail = _taper(stay, scratch, at, head, tail)
+            if not leaves and chains.slots[slot].taper < 1:
+                tail = _taper(stay, chains.slots[slot].taper, scratch, at, head, tail)
             head, tail = _cut(move, values, energies, head, tail)
             move.least_kwh, move.most_kwh = energies[np.uint64(head)], energies[np.uint64(tail)]
             if not leaves and chains.slots[slot].reserve_price > 0 and energies[head] < chains.slots[slot].reserve_kwh:
@@ -131,11 +131,11 @@ def plan_chain(chains: Chains, chain: int, scratch: Scratch) -> None:
             value = min(max(value, move.lowest), move.highest)
             move.value, move.stored_kwh, move.taper_price = value, _response_kwh(move, ramps, at, value), 0.0
             if value > move.at_taper:
-                room_kwh = max(stay.battery_kwh - held_kwh, 0.0)
-                move.stored_kwh = min(move.stored_kwh, room_kwh * stay.taper / (1 - stay.taper))
+                room_kwh, taper = max(stay.battery_kwh - held_kwh, 0.0), chains.slots[slot].taper
+                move.stored_kwh = min(move.stored_kwh, room_kwh * taper / (1 - taper))
                 own_value = _value_of(move, ramps, at, move.stored_kwh)
-                value = max(move.at_taper, value + stay.taper * (own_value - value))
-                move.taper_price = max(move.value - value, 0.0) / stay.taper
+                value = max(move.at_taper, value + taper * (own_value - value))
+                move.taper_price = max(move.value - value, 0.0) / taper
             held_kwh -= move.stored_kwh
             if not leaves and stay.kept < 1:
                 held_kwh /= stay.kept
@@ -162,26 +162,26 @@ def dual_value(chains: Chains, chain: int, scratch: Scratch) -> float:
             at = departures + row if leaves else slot - origin
             move = moves[at]
             reserve_kwh = 0.0 if leaves else chains.slots[slot].reserve_kwh
-            holding = np.inf
+            holding, taper = np.inf, 1.0 if leaves else chains.slots[slot].taper
             for held_kwh in (move.least_kwh, min(max(reserve_kwh, move.least_kwh), move.most_kwh), move.most_kwh):
                 lacking = 0.0 if leaves else chains.slots[slot].reserve_price * max(reserve_kwh - held_kwh, 0.0)
                 holding = min(holding, (move.value - later_value) * held_kwh + lacking)
             value = move.value - move.taper_price
-            cost += holding - value * move.base_kwh - move.taper_price * stay.taper * stay.battery_kwh
+            cost += holding - value * move.base_kwh - move.taper_price * taper * stay.battery_kwh
             square_price = stay.shortfall_square_price if leaves else 0.0
             for ramp in range(move.ramp_count):
                 saving, used_kwh = max(value - ramps[at, ramp, START], 0.0), ramps[at, ramp, SIZE]
                 if square_price > 0:
                     used_kwh = min(used_kwh, saving / (2 * square_price))
                 cost += (square_price * used_kwh - saving) * used_kwh
-            later_value = (move.value - stay.taper * move.taper_price) * (1.0 if leaves else stay.kept)
+            later_value = (move.value - taper * move.taper_price) * (1.0 if leaves else stay.kept)
     return cost - later_value * chains.stays[first_row].arrival_kwh
 
 
 @inner
-def tapered_kwh(stay: Any, held_kwh: float) -> float:
+def tapered_kwh(stay: Any, taper: float, held_kwh: float) -> float:
     """The most that the taper lets a step store."""
-    return stay.taper * max(stay.battery_kwh - held_kwh, 0.0) if stay.taper < 1 else np.inf
+    return taper * max(stay.battery_kwh - held_kwh, 0.0) if taper < 1 else np.inf
 
 
 @inner
@@ -259,7 +259,7 @@ def _reserve(move: Any, values: Floats, energies: Floats, head: int, tail: int, 
 
 
 @inner
-def _taper(stay: Any, scratch: Scratch, at: int, head: int, tail: int) -> int:
+def _taper(stay: Any, taper: float, scratch: Scratch, at: int, head: int, tail: int) -> int:
     """Bends the top of the curve, where the step would store more than its share of the room."""
     moves, ramps, values, energies = scratch
     move, point, excess_kwh, next_excess_kwh = moves[at], tail, 0.0, 0.0
@@ -270,7 +270,7 @@ def _taper(stay: Any, scratch: Scratch, at: int, head: int, tail: int) -> int:
     while point >= head:
         value, held_kwh = values[np.uint64(point)], energies[np.uint64(point)]
         stored_kwh = full_kwh if value >= end else _response_kwh(move, ramps, at, value)
-        excess_kwh = stored_kwh - tapered_kwh(stay, held_kwh - stored_kwh)
+        excess_kwh = stored_kwh - tapered_kwh(stay, taper, held_kwh - stored_kwh)
         if excess_kwh <= 0:
             break
         next_excess_kwh = excess_kwh
@@ -284,14 +284,14 @@ def _taper(stay: Any, scratch: Scratch, at: int, head: int, tail: int) -> int:
     move.at_taper = values[left] + share * (values[point + 3] - values[left])
     values[point + 1] = values[point + 2] = move.at_taper
     energies[point + 2] = before_kwh + share * (energies[point + 3] - before_kwh)
-    energies[point + 1] = energies[point + 2] + tapered_kwh(stay, energies[point + 2])
-    last, growth, slope = point + 1, 1 / (1 - stay.taper), (end - start) / size_kwh
+    energies[point + 1] = energies[point + 2] + tapered_kwh(stay, taper, energies[point + 2])
+    last, growth, slope = point + 1, 1 / (1 - taper), (end - start) / size_kwh
     for bent in range(point + 2, tail + 3):
-        value, stored_kwh = values[np.uint64(bent)], tapered_kwh(stay, energies[np.uint64(bent)])
+        value, stored_kwh = values[np.uint64(bent)], tapered_kwh(stay, taper, energies[np.uint64(bent)])
         held_kwh, own_value = energies[np.uint64(bent)] + stored_kwh, end - slope * (full_kwh - stored_kwh)
         if own_value < start:
             own_value = _value_of(move, ramps, at, stored_kwh)
-        value = max(values[np.uint64(last)], (value - stay.taper * min(own_value, value)) * growth)
+        value = max(values[np.uint64(last)], (value - taper * min(own_value, value)) * growth)
         # Points crowd towards a full battery, where no ceiling cuts them off.
         if last < point + 3 or held_kwh - energies[np.uint64(last - 1)] > CROWDED_KWH:
             last += 1

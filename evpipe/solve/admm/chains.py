@@ -27,14 +27,11 @@ STAY = np.dtype(
             "battery_kwh",
             "min_kwh",
             "max_kwh",
-            "charge_kw",
-            "discharge_kw",
             "gain",  # kWh stored by charging 1 kW for a step
             "loss",  # kWh taken by discharging 1 kW for a step
             "per_gain",
             "per_loss",
             "kept",
-            "taper",  # a step stores at most this share of the room that it starts with; 1 is no taper
             "wear_per_kwh",
             "shortfall_price",
             "shortfall_square_price",
@@ -42,13 +39,12 @@ STAY = np.dtype(
     ]
 )
 SLOT = np.dtype(
-    [("cell", np.int64), ("reserve_price", float)]
-    + [
-        (name, float)
-        for name in ("charge_kw", "discharge_kw", "floor_kwh", "ceiling_kwh", "reserve_kwh", "markup", "markup_from_kw")
-    ]
+    [("cell", np.int64)]
+    + [(name, float) for name in ("charge_kw", "discharge_kw", "floor_kwh", "ceiling_kwh", "reserve_kwh")]
+    + [(name, float) for name in ("reserve_price", "taper", "markup", "markup_from_kw")]
 )
-"""Power above `markup_from_kw` costs `markup` more. That is the kink of a lone vehicle's bill."""
+"""A step stores at most the share `taper` of the room that it starts with; 1 is no taper. Power above `markup_from_kw`
+costs `markup` more. That is the kink of a lone vehicle's bill."""
 ROOM_TO_HOLD_KW = 0.1
 """With this much power for each vehicle, self-discharge can be made up for."""
 
@@ -74,10 +70,6 @@ def lay_out(problem: Problem, markups: Floats) -> Chains:
     rows["per_gain"], rows["per_loss"] = 1 / rows["gain"], 1 / rows["loss"]
     rows["shortfall_price"], rows["shortfall_square_price"] = np.array(problem.shortfall_prices()) / hours
     rows["kept"] = kept_share(stays.self_discharge_per_day, hours)
-    step_kwh = rows["gain"] * stays.charge_kw
-    tapers = (stays.taper_soc < 1) & (step_kwh > 0)
-    rows["taper"] = 1
-    rows["taper"][tapers] = tapered_share(step_kwh[tapers], taper_width_kwh(stays)[tapers])
     rows["may_be_short"] = rows["may_have_surplus"] = True
     floor_kwh, ceiling_kwh = _energy_range_kwh(problem)
 
@@ -87,6 +79,10 @@ def lay_out(problem: Problem, markups: Floats) -> Chains:
     slots["floor_kwh"], slots["ceiling_kwh"] = floor_kwh[stay], ceiling_kwh[stay]
     if terms.reserve_kwh is not None:
         slots["reserve_kwh"], slots["reserve_price"] = terms.reserve_kwh, terms.reserve_per_kwh_hour
+    step_kwh = (rows["gain"] * stays.charge_kw)[stay] * stays.slot_share
+    tapers = (stays.taper_soc < 1)[stay] & (step_kwh > 0)
+    slots["taper"] = 1
+    slots["taper"][tapers] = tapered_share(step_kwh[tapers], taper_width_kwh(stays)[stay[tapers]])
     slots["markup"] = markup = markups[step, site]
     slots["markup_from_kw"] = np.where(markup > 0, -problem.sites.own_kw[site, step], 0)
     # What the site's limits leave when all the others help. For a vehicle alone at its site, that is the limit itself.
@@ -94,8 +90,8 @@ def lay_out(problem: Problem, markups: Floats) -> Chains:
     lowest_kw, highest_kw = (limit_kw - problem.sites.own_kw for limit_kw in problem.sites.grid_range_kw())
     room_up_kw = highest_kw + problem.site_sums(discharge_kw)
     room_down_kw = problem.site_sums(charge_kw) + problem.sites.curtailable_kw - lowest_kw
-    slots["charge_kw"] = np.clip(room_up_kw[site, step] - discharge_kw, 0, charge_kw)
-    slots["discharge_kw"] = np.clip(room_down_kw[site, step] - charge_kw, 0, discharge_kw)
+    slots["charge_kw"] = np.clip(room_up_kw[site, step] - discharge_kw, 0, charge_kw) * stays.slot_share
+    slots["discharge_kw"] = np.clip(room_down_kw[site, step] - charge_kw, 0, discharge_kw) * stays.slot_share
     return Chains(
         np.append(np.flatnonzero(~stays.follows), len(stays)),
         rows,

@@ -10,7 +10,7 @@ from evpipe.solve.partition import trip_groups
 
 KNOWN = {
     "taper", "self_discharge", "outside_limits", "sell_above_buy", "wind", "import_limit_kw_by_time",
-    "export_limit_kw_by_time",
+    "export_limit_kw_by_time", "part_steps", "priority", "chargers",
     "shortfall_per_kwh", "shortfall_per_kwh2", "overload_per_kwh", "export_penalty_per_kwh", "delay_per_kwh_hour",
     "reserve_kwh", "reserve_per_kwh_hour", "fleet_power", "fleet_limit_kw", "peaks",
     "occupancy_per_hour", "cost_per_pause",  # By their definition, these two cost nothing in a plan in whole steps.

@@ -44,16 +44,16 @@ def solve_coupled(
 ) -> tuple[Schedule, Warm]:
     proof = search(problem, options, warm)
     best = _solve_alternately(problem, uncovered, proof, options) if uncovered.any() else proof.schedule()
-    if not _is_done(best, options) and not uncovered.any():
+    if not is_done(best, options) and not uncovered.any():
         # Often a few sites hold the whole gap, as where wasting energy would pay.
         fleet_bills = best.grid_kw(problem) @ proof.fleet_prices * problem.horizon.step_hours
         gaps = proof.costs + np.bincount(proof.group, fleet_bills).astype(float) - proof.bounds
         worst = _worst_groups(gaps, options.tolerance(proof.objective))[proof.group]
-        if 0 < worst.mean() < 0.5 and _may_hand_over(problem, worst, options):
-            best = _best_of(best, _solve_alternately(problem, worst, proof, options))
+        if 0 < worst.mean() < 0.5 and may_hand_over(problem, worst, options):
+            best = best_of(best, _solve_alternately(problem, worst, proof, options))
     everything = np.ones(len(problem.sites), bool)
-    if best.objective is None or (not _is_done(best, options) and _may_hand_over(problem, everything, options)):
-        best = _best_of(best, solve_exactly(problem, options))
+    if best.objective is None or (not is_done(best, options) and may_hand_over(problem, everything, options)):
+        best = best_of(best, solve_exactly(problem, options))
     return best, proof.iteration.warm()
 
 
@@ -67,12 +67,12 @@ def solve_exactly(problem: Problem, options: SolveOptions) -> Schedule:
 
 def _finish_open_groups(proof: Proof, options: SolveOptions) -> Schedule:
     problem, schedule = proof.problem, proof.schedule()
-    if _is_done(schedule, options):
+    if is_done(schedule, options):
         return schedule
     tolerance = options.tolerance(max(proof.lower_bound, -proof.objective, 0))
     groups = _worst_groups(proof.costs - proof.bounds, tolerance)
     worst = groups[proof.group]
-    if not _may_hand_over(problem, worst, options):
+    if not may_hand_over(problem, worst, options):
         return schedule
     # Their costs may be far larger than the total, in which gains and bills cancel.
     gap = min(options.gap, tolerance / max(np.abs(proof.costs[groups]).sum(), options.share)) / 3
@@ -83,7 +83,7 @@ def _finish_open_groups(proof: Proof, options: SolveOptions) -> Schedule:
         costs = float(proof.costs[chosen].sum()), float(proof.bounds[chosen].sum())
         plan = Schedule(schedule.power_kw[slots], schedule.curtailed_kw[rows], *costs)
         if chosen is groups:
-            plan = _best_of(plan, solve_exactly(part, replace(options, gap=gap)))
+            plan = best_of(plan, solve_exactly(part, replace(options, gap=gap)))
         parts.append((rows, slots, plan))
     return Schedule.joined(problem, parts)
 
@@ -106,7 +106,7 @@ def _solve_alternately(problem: Problem, by_exact: Bools, first: Proof, options:
         their_plan = solve_exactly(_at_prices(theirs, prices), finer)
         bound = their_plan.lower_bound + own_bound + least_fleet_cost(problem, fleet, prices) * hours
         best = replace(best, lower_bound=max(best.lower_bound, float(bound)))
-        if _is_done(best, options):
+        if is_done(best, options):
             break
         # At prices alone they may jump from one extreme to the other, so in the end they see the fleet's terms.
         is_last = number == ROUNDS - 1
@@ -125,8 +125,8 @@ def _solve_alternately(problem: Problem, by_exact: Bools, first: Proof, options:
         own_kw = proof.schedule().grid_kw(own).sum(axis=0)
         if np.abs(np.clip(own_kw + their_kw, lowest_kw, highest_kw) - own_kw - their_kw).max() < LIMIT_SLACK_KW:
             parts = [(their_rows, their_slots, their_plan), (own_rows, own_slots, proof.schedule())]
-            best = _best_of(best, replace(Schedule.joined(problem, parts), lower_bound=-np.inf))
-        if _is_done(best, options) or time.time() > options.deadline_epoch_s:
+            best = best_of(best, replace(Schedule.joined(problem, parts), lower_bound=-np.inf))
+        if is_done(best, options) or time.time() > options.deadline_epoch_s:
             break
     return best
 
@@ -163,16 +163,16 @@ def _worst_groups(gaps: Floats, tolerance: float) -> Bools:
     return worst
 
 
-def _may_hand_over(problem: Problem, sites: Bools, options: SolveOptions) -> bool:
+def may_hand_over(problem: Problem, sites: Bools, options: SolveOptions) -> bool:
     slots = problem.stays.step_count[sites[problem.stays.site]].sum()
     return options.close_gap and bool(time.time() + slots * BUILD_SECONDS_PER_SLOT < options.deadline_epoch_s)
 
 
-def _is_done(schedule: Schedule, options: SolveOptions) -> bool:
+def is_done(schedule: Schedule, options: SolveOptions) -> bool:
     return schedule.objective is not None and is_proven(schedule.objective, schedule.lower_bound, options)
 
 
-def _best_of(first: Schedule, second: Schedule) -> Schedule:
+def best_of(first: Schedule, second: Schedule) -> Schedule:
     """The cheaper plan with the higher bound. If neither states a cost, the second."""
     best = min(second, first, key=lambda schedule: np.inf if schedule.objective is None else schedule.objective)
     return replace(best, lower_bound=max(first.lower_bound, second.lower_bound))

@@ -83,7 +83,8 @@ def polish(
             stay = chains.stays[row]
             for slot in range(stay.first_slot, stay.end_slot):
                 step = stay.first_step + slot - stay.first_slot
-                stored_kwh = min(moves[slot - origin].stored_kwh, tapered_kwh(stay, held_kwh * stay.kept))
+                most_kwh = tapered_kwh(stay, chains.slots[slot].taper, held_kwh * stay.kept)
+                stored_kwh = min(moves[slot - origin].stored_kwh, most_kwh)
                 held_kwh = held_kwh * stay.kept + stored_kwh
                 change_kw = stored_kwh / (stay.gain if stored_kwh > 0 else stay.loss) - power_kw[slot]
                 power_kw[slot] += change_kw

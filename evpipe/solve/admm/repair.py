@@ -41,11 +41,11 @@ def repair(
             state = progress[chain]
             _advance(chains, chain, state, step)
             if state.slot >= 0:
-                stay = chains.stays[state.row]
+                stay, limits = chains.stays[state.row], chains.slots[state.slot]
                 state.held_kwh *= stay.kept
-                room_kwh = min(stay.max_kwh - state.held_kwh, tapered_kwh(stay, state.held_kwh))
-                most_kw = min(stay.charge_kw, max(room_kwh, 0.0) / stay.gain)
-                least_kw = -min(stay.discharge_kw, max(state.held_kwh - stay.min_kwh, 0.0) / stay.loss)
+                room_kwh = min(stay.max_kwh - state.held_kwh, tapered_kwh(stay, limits.taper, state.held_kwh))
+                most_kw = min(limits.charge_kw, max(room_kwh, 0.0) / stay.gain)
+                least_kw = -min(limits.discharge_kw, max(state.held_kwh - stay.min_kwh, 0.0) / stay.loss)
                 now_kw = min(max(power_kw[state.slot], least_kw), most_kw)
                 power_kw[state.slot] = now_kw = now_kw if abs(now_kw) > NOISE_KW else 0.0
                 balances[stay.site].charge_kw += max(now_kw, 0.0)

@@ -16,6 +16,7 @@ SLOTS_PER_BATCH = 2000
 KNOWN = {
     "sockets", "station_limit", "generators", "wind", "lateness", "min_charge", "taper", "outside_limits",
     "sell_above_buy", "import_limit_kw_by_time", "export_limit_kw_by_time", "station_limit_kw_by_time",
+    "part_steps",
     "shortfall_per_kwh", "overload_per_kwh", "export_penalty_per_kwh", "occupancy_per_hour", "cost_per_pause",
     # The vehicles' times weigh the reserve. The set-points only follow those times, and leave its cost to the audit.
     "reserve_kwh", "reserve_per_kwh_hour",

@@ -30,13 +30,16 @@ def relax(problem: Problem) -> tuple[Floats, float]:
     zeros = np.zeros(len(stays))
     loose = replace(
         problem,
-        terms=replace(problem.terms, reserve_kwh=None, reserve_per_kwh_hour=0.0),
+        terms=replace(problem.terms, reserve_kwh=None, reserve_per_kwh_hour=0.0, at_once=None),
         sites=replace(sites, sockets=np.full_like(sites.sockets, np.inf), station_limit_kw=station_kw),
         stays=replace(
             stays,
             first_step=first_step,
             end_step=end_step.astype(np.int64),
+            missed_before=zeros,
+            missed_after=zeros,
             taper_soc=zeros + 1,
+            min_is_offer=zeros > 0,
             min_charge_kw=zeros,
             lateness_per_hour=zeros,
         ),

@@ -23,19 +23,19 @@ SHORT_KWH = 0.01
 
 def plan_in_passes(problem: Problem, storage_kw: Floats, options: SolveOptions) -> Schedule:
     """The pass that leaves least short, counting both its plan in continuous time and its set-points."""
-    stays = problem.stays
+    stays, whole = problem.stays, problem.in_whole_steps()[0]
     plans: dict[int, SitePlan] = {}
     asked: dict[int, list[Curve]] = {}
     received: dict[int, Received] = {}
     least_short_kwh = np.inf
     for number in range(MOST_PASSES):
-        jobs, asked_before = jobs_of(problem, received), dict(asked)
+        jobs, asked_before = jobs_of(whole, received), dict(asked)
         for site in range(len(problem.sites)):
             places = {row: place for place, row in enumerate(np.flatnonzero(stays.site == site).tolist())}
             own_jobs = [job for job in jobs if job.row in places]
             asked[site] = [job.curve for job in own_jobs]
             if asked[site] != asked_before.get(site):
-                plans[site] = plan_site(problem.part(np.array([site]))[0], own_jobs, places, storage_kw[site], options)
+                plans[site] = plan_site(whole.part(np.array([site]))[0], own_jobs, places, storage_kw[site], options)
         if asked == asked_before:
             break
         schedule = in_steps(problem, list(plans.values()), options)

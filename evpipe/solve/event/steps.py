@@ -9,9 +9,11 @@ from dataclasses import replace
 import numpy as np
 from pyomo.core import quicksum
 
-from evpipe.problem import Problem, Schedule
+from evpipe.problem import Bools, Floats, Problem, Schedule
+from evpipe.solve.event.jobs import Job
+from evpipe.solve.event.services import Service
 from evpipe.solve.event.site import SitePlan
-from evpipe.solve.event.socket_steps import allot_steps, allot_steps_with_pauses, step_edges_s, steps_away
+from evpipe.solve.event.socket_steps import allot_steps, allot_steps_with_pauses, steps_away
 from evpipe.solve.exact import solve_whole
 from evpipe.solve.exact.vehicles import Vehicles
 from evpipe.solve.lp.model import Model
@@ -28,19 +30,8 @@ URGENCY = 50
 def in_steps(problem: Problem, plans: list[SitePlan], options: SolveOptions) -> Schedule:
     stays, terms, hours = problem.stays, problem.terms, problem.horizon.step_hours
     is_storage = stays.is_storage[stays.slot_stay]
-    mean_kw, away, is_allowed = np.zeros(stays.slot_count), np.zeros(stays.slot_count), is_storage.copy()
-    drawn_kwh = {}
-    for plan in plans:
-        jobs = [job for queue in plan.queues for job in queue]
-        for job in (job for job in jobs if job.row in plan.timetable):
-            slots, service = stays.slots_of(np.array([job.row])), plan.timetable[job.row]
-            mean_kw[slots] = service.load_kw(job.curve, step_edges_s(problem, job))[0]
-            away[slots], drawn_kwh[job.row] = steps_away(problem, job, plan.timetable), job.drawn_kwh(service)
-        if terms.cost_per_pause is None:
-            for queue in plan.queues:
-                allot_steps(problem, queue, plan.timetable, is_allowed)
-        else:
-            allot_steps_with_pauses(problem, jobs, plan.timetable, is_allowed)
+    mean_kw, away, is_allowed = _near_the_services(problem, plans)
+    drawn_kwh = {job.row: job.drawn_kwh(service) for job, service in _served(plans)}
 
     def follow_the_services(model: Model, vehicles: Vehicles) -> None:
         slots = [slot for slot in vehicles.charge_kw if not is_storage[slot]]
@@ -68,6 +59,7 @@ def in_steps(problem: Problem, plans: list[SitePlan], options: SolveOptions) -> 
             overload_per_kwh=URGENCY * terms.overload_per_kwh,
             reserve_kwh=None,
             reserve_per_kwh_hour=0.0,
+            at_once=None,
         ),
         sites=replace(problem.sites, sockets=np.full_like(problem.sites.sockets, np.inf)),
         stays=replace(
@@ -75,3 +67,36 @@ def in_steps(problem: Problem, plans: list[SitePlan], options: SolveOptions) -> 
         ),
     )
     return replace(solve_whole(simpler, options.for_side_solve(1 / 30), extend=follow_the_services), objective=None)
+
+
+def _served(plans: list[SitePlan]) -> list[tuple[Job, Service]]:
+    return [(job, p.timetable[job.row]) for p in plans for queue in p.queues for job in queue if job.row in p.timetable]
+
+
+def _near_the_services(problem: Problem, plans: list[SitePlan]) -> tuple[Floats, Floats, Bools]:
+    """For each slot: its service's mean power, its distance from that service, and whether it has a socket.
+
+    Sockets are allotted in whole steps. A stay's part of a step then gets one that is left.
+    """
+    stays, (whole, kept) = problem.stays, problem.in_whole_steps()
+    mean_kw, away, is_allowed = np.zeros(stays.slot_count), np.zeros(stays.slot_count), np.zeros(stays.slot_count, bool)
+    is_allotted = whole.stays.is_storage[whole.stays.slot_stay]
+    for plan in plans:
+        if problem.terms.cost_per_pause is None:
+            for queue in plan.queues:
+                allot_steps(whole, queue, plan.timetable, is_allotted)
+        else:
+            allot_steps_with_pauses(whole, [job for queue in plan.queues for job in queue], plan.timetable, is_allotted)
+    is_allowed[kept] = is_allotted
+    free_sockets = problem.sites.sockets - problem.vehicle_sums(is_allowed)
+    for job, service in _served(plans):
+        slots, site = stays.slots_of(np.array([job.row])), stays.site[job.row]
+        edges_s = (
+            np.arange(stays.first_step[job.row], stays.end_step[job.row] + 1.0) * problem.horizon.step_minutes * 60
+        )
+        mean_kw[slots], is_whole = service.load_kw(job.curve, edges_s)[0], stays.slot_share[slots] == 1
+        away[slots[is_whole]] = steps_away(whole, job, {job.row: service})
+        for slot in slots[~is_whole & (mean_kw[slots] > 0)]:
+            is_allowed[slot] = free_sockets[site, stays.slot_step[slot]] >= 1
+            free_sockets[site, stays.slot_step[slot]] -= 1
+    return mean_kw, away, is_allowed

@@ -21,7 +21,8 @@ SLOTS_PER_BATCH = 2000
 KNOWN = {
     "sockets", "station_limit", "generators", "wind", "lateness", "min_charge", "taper", "self_discharge",
     "outside_limits", "sell_above_buy", "import_limit_kw_by_time", "export_limit_kw_by_time",
-    "station_limit_kw_by_time", "sockets_by_time",
+    "station_limit_kw_by_time", "sockets_by_time", "min_offer", "circuits", "part_steps", "priority",
+    "chargers", "at_once", "prefers_late",
     "shortfall_per_kwh", "shortfall_per_kwh2", "overload_per_kwh", "export_penalty_per_kwh", "delay_per_kwh_hour",
     "reserve_kwh", "reserve_per_kwh_hour", "fleet_power", "fleet_limit_kw", "peaks", "peak_means",
     "occupancy_per_hour", "cost_per_pause",  # By their definition, these two cost nothing in a plan in whole steps.
@@ -87,6 +88,12 @@ def _solve_model(
         schedule = start and start(problem, options)
         return None if schedule is None else as_start(schedule)
 
-    values, lower_bound = find_solution(model, options, first, lambda: as_start(charge_on_arrival(problem)))
-    found = charge_on_arrival(problem) if values is None else read_schedule(problem, model, vehicles, sites, values)
+    values, lower_bound = find_solution(
+        model, options, first, lambda: as_start(charge_on_arrival(problem, by_urgency=True))
+    )
+    found = (
+        charge_on_arrival(problem, by_urgency=True)
+        if values is None
+        else read_schedule(problem, model, vehicles, sites, values)
+    )
     return replace(found, lower_bound=lower_bound)

@@ -69,7 +69,8 @@ def lateness(model: Model, problem: Problem, held_kwh: dict[int, list[Any]], lea
         most_lacking_kwh = float(stays.ready_kwh[row] - least_kwh[row])
         if most_lacking_kwh <= READY_TOLERANCE_KWH:
             continue
-        ends_h = (np.arange(stays.first_step[row], stays.end_step[row]) + 1) * hours
+        ends = np.arange(stays.first_step[row], stays.end_step[row]) + 1
+        ends_h = np.minimum(ends, stays.end_step[row] - stays.missed_after[row]) * hours
         past_due_h = np.maximum(ends_h - max(stays.due_h[row], 0), 0)
         offsets = np.flatnonzero(past_due_h > 0)
         variables = model.add_variables("late", stays.first_slot[row] + offsets, 1.0)

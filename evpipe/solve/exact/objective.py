@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import quicksum
 
-from evpipe.problem import PeakCost, PowerCost, Problem
+from evpipe.problem import Floats, PeakCost, PowerCost, Problem
 from evpipe.solve.exact.sites import Connections
 from evpipe.solve.exact.vehicles import Vehicles
 from evpipe.solve.lp.model import Model
@@ -14,6 +14,7 @@ from evpipe.solve.lp.model import Model
 def add_terms(model: Model, problem: Problem, vehicles: Vehicles, connections: Connections) -> None:
     vehicle_costs(model, problem, vehicles)
     reserve(model, problem, vehicles)
+    minimum_at_once(model, problem, vehicles)
     for cost in problem.terms.fleet_power:
         fleet_power(model, problem, connections, cost)
     for peak in problem.terms.peaks:
@@ -35,14 +36,23 @@ def vehicle_costs(model: Model, problem: Problem, vehicles: Vehicles) -> None:
 
 def reserve(model: Model, problem: Problem, vehicles: Vehicles) -> None:
     """price · max(reserve - e, 0) Δt."""
-    reserve_kwh = problem.terms.reserve_kwh
-    if reserve_kwh is None:
-        return
-    slots = np.flatnonzero(reserve_kwh > 0)
-    lacking_kwh = model.add_variables("below_reserve_kwh", slots, reserve_kwh[slots])
+    if (reserve_kwh := problem.terms.reserve_kwh) is not None:
+        price = problem.terms.reserve_prices() * problem.horizon.step_hours
+        _price_below(model, "reserve", vehicles, reserve_kwh, price)
+
+
+def minimum_at_once(model: Model, problem: Problem, vehicles: Vehicles) -> None:
+    """price · max(level - e, 0), where the level rises at full power from the arrival to the minimum."""
+    if problem.terms.at_once is not None:
+        _price_below(model, "minimum", vehicles, *problem.terms.at_once)
+
+
+def _price_below(model: Model, name: str, vehicles: Vehicles, level_kwh: Floats, price_per_kwh: Floats) -> None:
+    slots = np.flatnonzero(level_kwh > 0)
+    lacking_kwh = model.add_variables(f"below_{name}_kwh", slots, level_kwh[slots])
     for slot, lacking in lacking_kwh.items():
-        model.require("reserve", vehicles.energy_kwh[slot] + lacking >= float(reserve_kwh[slot]))
-    model.add_cost(lacking_kwh, problem.terms.reserve_prices()[slots] * problem.horizon.step_hours)
+        model.require(name, vehicles.energy_kwh[slot] + lacking >= float(level_kwh[slot]))
+    model.add_cost(lacking_kwh, price_per_kwh[slots])
 
 
 def fleet_power(model: Model, problem: Problem, connections: Connections, cost: PowerCost) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from pyomo.core import quicksum
 
 from evpipe.problem import Floats, Generators, Problem
+from evpipe.solve.exact.shared import shared_loads
 from evpipe.solve.exact.sockets import sockets
 from evpipe.solve.exact.vehicles import Vehicles
 from evpipe.solve.lp.model import Model, Variables
@@ -50,12 +51,15 @@ def add_sites(model: Model, problem: Problem, vehicles: Vehicles) -> Connections
     slots_by_cell = defaultdict(list)
     for slot, cell in enumerate((stays.site[stays.slot_stay] * problem.horizon.steps + stays.slot_step).tolist()):
         slots_by_cell[cell].append(slot)
-    power_balance(model, problem, vehicles, connections, slots_by_cell)
+    steps, generated_by_cell = problem.horizon.steps, defaultdict(list)
+    for key, power_kw in connections.generated_kw.items():
+        generated_by_cell[problem.generators.site[key // steps] * steps + key % steps].append(power_kw)
+    power_balance(model, problem, vehicles, connections, slots_by_cell, generated_by_cell)
     bills(model, problem, connections)
     overload(model, problem, connections)
     is_vehicle = (~stays.is_storage[stays.slot_stay]).tolist()
     plugged_in = {cell: [slot for slot in slots if is_vehicle[slot]] for cell, slots in slots_by_cell.items()}
-    station_limit(model, problem, vehicles, plugged_in)
+    shared_loads(model, problem, vehicles, generated_by_cell)
     sockets(model, problem, vehicles, plugged_in)
     return connections
 
@@ -73,12 +77,14 @@ def generation(model: Model, generators: Generators, hours: Floats) -> Variables
 
 
 def power_balance(
-    model: Model, problem: Problem, vehicles: Vehicles, connections: Connections, slots_by_cell: dict[int, list[int]]
+    model: Model,
+    problem: Problem,
+    vehicles: Vehicles,
+    connections: Connections,
+    slots_by_cell: dict[int, list[int]],
+    generated_by_cell: dict[int, list[Any]],
 ) -> None:
     """import - export = load - pv - wind + curtailed + Σ (c - d) - Σ g. The site's limits bound import and export."""
-    steps, generated_by_cell = problem.horizon.steps, defaultdict(list)
-    for key, power_kw in connections.generated_kw.items():
-        generated_by_cell[problem.generators.site[key // steps] * steps + key % steps].append(power_kw)
     for cell, own_kw in enumerate(problem.sites.own_kw.ravel().tolist()):
         slots = slots_by_cell[cell]
         drawn_kw = quicksum(vehicles.charge_kw.get(slot, 0) for slot in slots) + connections.curtailed_kw.get(cell, 0)
@@ -111,15 +117,3 @@ def overload(model: Model, problem: Problem, connections: Connections) -> None:
         for cell, over in over_kw.items():
             model.require("overload", over >= flow_kw[cell] - float(limit_kw.flat[cell]))
         model.add_cost(over_kw, problem.terms.overload_per_kwh * problem.horizon.step_hours)
-
-
-def station_limit(model: Model, problem: Problem, vehicles: Vehicles, slots_by_cell: dict[int, list[int]]) -> None:
-    """|Σ (c - d)| ≤ station_limit_kw, over a site's vehicles."""
-    for cell, slots in slots_by_cell.items():
-        limit_kw = float(problem.sites.station_limit_kw.flat[cell])
-        if limit_kw == np.inf:
-            continue
-        drawn, fed = ([side[s] for s in slots if s in side] for side in (vehicles.charge_kw, vehicles.discharge_kw))
-        for one_way, other_way in ((drawn, fed), (fed, drawn)):
-            if sum(flow.ub for flow in one_way) > limit_kw:
-                model.require("station_limit", quicksum(one_way) - quicksum(other_way) <= limit_kw)

@@ -1,4 +1,8 @@
-"""The vehicles' part of the model. c and d are charging and discharging power, e is stored energy at a step's end."""
+"""The vehicles' part of the model.
+
+c and d are a step's mean charging and discharging power, s is the share of it for which the vehicle is plugged in, and
+e is stored energy at its end.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -16,6 +20,7 @@ from evpipe.problem.battery import (
     taper_kwh_per_kw,
 )
 from evpipe.solve.exact.lateness import lateness
+from evpipe.solve.exact.offers import lowest_offer
 from evpipe.solve.lp.model import Model, Variables
 from evpipe.solve.lp.rules import ZERO, NotBoth, ZeroOrAtLeast
 
@@ -31,6 +36,8 @@ class Vehicles:
     """By stay: what it leaves with below and above its requirement."""
     late: Variables = field(default_factory=dict)
     """By slot, after a priced due time: 1 until the vehicle is ready."""
+    offered_kw: Variables = field(default_factory=dict)
+    """By slot, where a charger's lowest current binds its offer."""
 
 
 def add_vehicles(model: Model, problem: Problem, *, let_drift: bool) -> Vehicles:
@@ -38,13 +45,13 @@ def add_vehicles(model: Model, problem: Problem, *, let_drift: bool) -> Vehicles
     stay = stays.slot_stay
     floor_kwh, ceiling_kwh = energy_range_kwh(stays)
     floor_kwh[(stays.self_discharge_per_day > 0) & (let_drift | (floor_kwh < stays.min_kwh - 10 * ZERO))] = 0
-    charging = np.flatnonzero(stays.charge_kw[stay] > 0)
-    discharging = np.flatnonzero(stays.discharge_kw[stay] > 0)
+    charge_kw, discharge_kw = stays.charge_kw[stay] * stays.slot_share, stays.discharge_kw[stay] * stays.slot_share
+    charging, discharging = np.flatnonzero(charge_kw), np.flatnonzero(discharge_kw)
     tracked = np.flatnonzero(_needs_energy_per_step(problem, ceiling_kwh)[stay])
     every_stay = range(len(stays))
     vehicles = Vehicles(
-        model.add_variables("charge_kw", charging, stays.charge_kw[stay[charging]]),
-        model.add_variables("discharge_kw", discharging, stays.discharge_kw[stay[discharging]]),
+        model.add_variables("charge_kw", charging, charge_kw[charging]),
+        model.add_variables("discharge_kw", discharging, discharge_kw[discharging]),
         model.add_variables("energy_kwh", tracked, ceiling_kwh[stay[tracked]], floor_kwh[stay[tracked]]),
         model.add_variables(
             "shortfall_kwh",
@@ -60,8 +67,9 @@ def add_vehicles(model: Model, problem: Problem, *, let_drift: bool) -> Vehicles
     energy_balance(model, problem, vehicles)
     shortfall_only_when_short(model, stays, vehicles)
     one_direction(model, problem, vehicles)
-    taper(model, stays, vehicles)
+    tapered_kwh = taper(model, stays, vehicles)
     minimum_power(model, stays, vehicles)
+    offered_kw = lowest_offer(model, stays, vehicles.charge_kw, vehicles.energy_kwh, tapered_kwh)
     only_towards_the_limits(model, stays, vehicles, floor_kwh, ceiling_kwh)
     early_and_in_one_piece(model, problem, vehicles)
     held_kwh = {}
@@ -69,7 +77,7 @@ def add_vehicles(model: Model, problem: Problem, *, let_drift: bool) -> Vehicles
         model.require("arrival", arrival == _arrival_kwh(stays, vehicles, row))
         held_kwh[row] = [arrival, *map(vehicles.energy_kwh.get, stays.slots_of(np.array([row])))]
     late = lateness(model, problem, held_kwh, np.where(_may_fall(stays) | stays.follows, floor_kwh, stays.arrival_kwh))
-    return replace(vehicles, late=late)
+    return replace(vehicles, late=late, offered_kw=offered_kw)
 
 
 def energy_balance(model: Model, problem: Problem, vehicles: Vehicles) -> None:
@@ -126,20 +134,31 @@ def room_for_each_direction(model: Model, problem: Problem, vehicles: Vehicles, 
         model.require("room_below", energy - float(gain[row]) * charge >= float(energy.lb * kept[row]))
 
 
-def taper(model: Model, stays: Stays, vehicles: Vehicles) -> None:
-    """c ≤ c_max (1 - soc) / (1 - taper_soc), with the charge at the step's end, so that it holds all through it."""
-    for slot in _slots_where(stays, (stays.taper_soc < 1) & (stays.charge_kw > 0)).tolist():
+def taper(model: Model, stays: Stays, vehicles: Vehicles) -> Variables:
+    """c / s ≤ c_max (1 - soc) / (1 - taper_soc), with the charge at the step's end, so that it holds all through it.
+
+    That is e + k · c / s ≤ capacity. It returns the left side where a charger's lowest current depends on it.
+    """
+    slots = _slots_where(stays, (stays.taper_soc < 1) & (stays.charge_kw > 0))
+    offered = slots[stays.min_is_offer[stays.slot_stay[slots]]]
+    tapered_kwh = model.add_variables("tapered_kwh", offered, stays.battery_kwh[stays.slot_stay[offered]])
+    for slot in slots.tolist():
         row = stays.slot_stay[slot]
-        filled_kwh = vehicles.energy_kwh[slot] + float(taper_kwh_per_kw(stays, row)) * vehicles.charge_kw[slot]
-        model.require("taper", filled_kwh <= float(stays.battery_kwh[row]))
+        kwh_per_kw = float(taper_kwh_per_kw(stays, row) / stays.slot_share[slot])
+        filled_kwh = vehicles.energy_kwh[slot] + kwh_per_kw * vehicles.charge_kw[slot]
+        is_named = slot in tapered_kwh
+        model.require(
+            "taper", filled_kwh == tapered_kwh[slot] if is_named else filled_kwh <= float(stays.battery_kwh[row])
+        )
+    return tapered_kwh
 
 
 def minimum_power(model: Model, stays: Stays, vehicles: Vehicles) -> None:
-    """c = 0 or c ≥ min_charge_kw."""
-    slots = _slots_where(stays, (stays.min_charge_kw > 0) & (stays.charge_kw > 0))
+    """c = 0 or c / s ≥ min_charge_kw, where that is the vehicle's own minimum."""
+    slots = _slots_where(stays, (stays.min_charge_kw > 0) & (stays.charge_kw > 0) & ~stays.min_is_offer)
     rows = stays.slot_stay[slots]
-    columns = _columns(model, vehicles.charge_kw, slots)
-    model.rules.append(ZeroOrAtLeast("minimum_power", rows, columns, stays.min_charge_kw[rows]))
+    least_kw = stays.min_charge_kw[rows] * stays.slot_share[slots]
+    model.rules.append(ZeroOrAtLeast("minimum_power", rows, _columns(model, vehicles.charge_kw, slots), least_kw))
 
 
 def only_towards_the_limits(
@@ -164,12 +183,15 @@ def only_towards_the_limits(
 def early_and_in_one_piece(model: Model, problem: Problem, vehicles: Vehicles) -> None:
     """Among equally cheap plans, the least Σ (1 + urgency · step / steps) · (c + d).
 
-    Urgency differs from vehicle to vehicle, so that those which share a limit take turns and do not interleave.
+    Urgency differs from vehicle to vehicle, so that those which share a limit take turns and do not interleave. With
+    `prefers_late`, the steps are counted back from the departure.
     """
     stays = problem.stays
     first_departure = stays.end_step[~stays.follows]
     urgency = 2 - np.argsort(np.argsort(first_departure, kind="stable")) / max(len(first_departure), 1)
-    weight = 1 + urgency[stays.chain[stays.slot_stay]] * stays.slot_step / problem.horizon.steps
+    is_late = problem.terms.prefers_late & np.isin(stays.purpose, ("trip", "session"))[stays.slot_stay]
+    step = np.where(is_late, stays.end_step[stays.slot_stay] - stays.slot_step, stays.slot_step)
+    weight = 1 + urgency[stays.chain[stays.slot_stay]] * step / problem.horizon.steps
     for power in (vehicles.charge_kw, vehicles.discharge_kw):
         model.prefer_less(power, weight[list(power)])
 
@@ -186,7 +208,7 @@ def _may_fall(stays: Stays) -> Bools:
 
 def _may_be_late(problem: Problem) -> Bools:
     stays = problem.stays
-    is_due = np.maximum(stays.due_h, 0) < stays.end_step * problem.horizon.step_hours
+    is_due = np.maximum(stays.due_h, 0) < (stays.end_step - stays.missed_after) * problem.horizon.step_hours
     return is_due & (stays.lateness_per_hour > 0) & (stays.step_count > 0)
 
 
@@ -194,12 +216,12 @@ def _needs_energy_per_step(problem: Problem, ceiling_kwh: Floats) -> Bools:
     """Energy that only rises keeps its limits if it keeps them on leaving, which saves most of the model."""
     stays = problem.stays
     may_be_overfull = ceiling_kwh > stays.max_kwh + 10 * ZERO
-    is_priced = _may_be_late(problem) | (problem.terms.reserve_kwh is not None)
-    return _may_fall(stays) | may_be_overfull | (stays.taper_soc < 1) | is_priced
+    is_priced = _may_be_late(problem) | (problem.terms.reserve_kwh is not None) | (problem.terms.at_once is not None)
+    return _may_fall(stays) | may_be_overfull | (stays.taper_soc < 1) | stays.min_is_offer | is_priced
 
 
 def _slots_where(stays: Stays, flags: Bools) -> Ints:
-    return np.flatnonzero(flags[stays.slot_stay])
+    return np.flatnonzero(flags[stays.slot_stay] & (stays.slot_share > 0))
 
 
 def _columns(model: Model, variables: Variables, keys: Ints) -> Ints:

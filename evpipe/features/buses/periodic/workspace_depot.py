@@ -11,6 +11,7 @@ from evpipe.features.buses.periodic.depot import PERIOD_H, Battery, Depot, Price
 from evpipe.features.buses.periodic.visits import Visits
 from evpipe.notices import Notice
 from evpipe.problem import Problem
+from evpipe.problem.circuits import NO_CIRCUIT
 from evpipe.problem.schedule import relative_gap
 from evpipe.publish.writing import instants, store_kpis
 from evpipe.store.export import write_csv
@@ -39,6 +40,7 @@ def depot_of(problem: Problem, site: int, visits: Visits) -> Depot:
         "a generator": site in problem.generators.site,
         "more than one battery": len(batteries) > 1,
         "a taper": (stays.taper_soc[stays.site == site] < 1).any(),
+        "circuits": (stays.circuit[stays.site == site] != NO_CIRCUIT).any(),
         "a minimum charging power": stays.min_charge_kw[stays.site == site].any(),
     }
     for what in [what for what, is_there in uncovered.items() if is_there][:1]:

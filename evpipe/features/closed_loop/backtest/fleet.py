@@ -21,7 +21,11 @@ class Fleet:
         self.has_left = np.zeros(len(self.stay), bool)
         self.held_kwh = stays.arrival_kwh[self.stay].copy()
         """For one that is away, what it left with."""
-        times_h = np.stack([np.where(stays.follows, stays.arrival_h, np.inf), stays.departure_h], axis=1).ravel()
+        # A vehicle that comes back within a step and has a part of it must be there when the step is carried out.
+        back_h = np.where(stays.missed_before > 0, stays.first_step * truth.horizon.step_hours, np.inf)
+        times_h = np.stack([np.minimum(stays.arrival_h, back_h), stays.departure_h], axis=1).ravel()
+        times_h = pd.Series(times_h[::-1]).groupby(np.repeat(stays.chain, 2)[::-1]).cummin().to_numpy()[::-1].copy()
+        times_h[::2][~stays.follows] = np.inf
         self._events = [(times_h[event], *divmod(int(event), 2)) for event in np.argsort(times_h, kind="stable")[::-1]]
 
     def move_to(self, now_h: float) -> None:
@@ -48,7 +52,9 @@ class Setpoints:
         ).factorize()
         """For each stay of the truth, its row in `power_kw`."""
         self.power_kw = np.full((len(self._names) + 1, steps), np.nan)
-        """NaN where the plan does not expect the battery to be plugged in. The last row takes those that never come."""
+        """The chargers' limits. NaN where the plan does not expect the battery to be plugged in. The last row takes those that never come."""
+        self.drawn_kw = self.power_kw.copy()
+        """The mean power that the plan expects under those limits."""
         self.generated_kw = np.zeros((len(truth.generators), steps))
         self.curtailed_kw = np.zeros((len(truth.sites) + 1, steps))
 
@@ -58,8 +64,9 @@ class Setpoints:
         first = steps_between(truth, problem)
         steps, in_day = slice(first, first + count), stays.slot_step < count
         battery = self._names.get_indexer(pd.MultiIndex.from_arrays([stays.is_storage, stays.vehicle_id]))
-        self.power_kw[:, steps] = np.nan
-        self.power_kw[battery[stays.slot_stay[in_day]], first + stays.slot_step[in_day]] = schedule.power_kw[in_day]
+        for table, power_kw in ((self.power_kw, schedule.offers_kw(problem)), (self.drawn_kw, schedule.power_kw)):
+            table[:, steps] = np.nan
+            table[battery[stays.slot_stay[in_day]], first + stays.slot_step[in_day]] = power_kw[in_day]
         self.generated_kw[:, steps] = schedule.generation_kw(problem)[:, :count]
         site = pd.Index(truth.sites.site_id).get_indexer(problem.sites.site_id)
         self.curtailed_kw[site, steps] = schedule.curtailed_kw[:, :count]

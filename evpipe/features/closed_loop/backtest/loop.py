@@ -158,4 +158,6 @@ class _Loop:
         )
         self.power_kw[stays.first_slot[rows] + step - stays.first_step[rows]] = power_kw
         self.fleet.held_kwh[chains] = held_kwh + stored_kwh(stays, power_kw * hours, rows)
-        return bool(np.abs(power_kw - np.nan_to_num(planned_kw)).sum() > NOTICED_KW)
+        return bool(
+            np.abs(power_kw - np.nan_to_num(setpoints.drawn_kw[setpoints.battery[rows], step])).sum() > NOTICED_KW
+        )

@@ -62,6 +62,7 @@ def without_lookahead(truth: Problem) -> tuple[Problem, Bools]:
         purpose=np.where(is_cut & ~stays.is_storage, "end of horizon", stays.purpose),
         departure_h=np.minimum(stays.departure_h, end_h),
         end_step=np.minimum(stays.end_step, steps),
+        missed_after=stays.missed_after * (stays.end_step <= steps),
         required_kwh=stays.required_kwh * ~is_cut,
         trip_kwh=stays.trip_kwh * ~is_cut,
         lateness_per_hour=stays.lateness_per_hour * ~is_cut,
@@ -77,4 +78,5 @@ def without_lookahead(truth: Problem) -> tuple[Problem, Bools]:
         peaks=tuple(peak for peak in peaks if np.isfinite(peak.offset_kw).any()),
     )
     sites = replace(truth.sites, **{name: getattr(truth.sites, name)[:, :steps] for name in SITE_SERIES})
-    return replace(truth, horizon=replace(truth.horizon, steps=steps), sites=sites, stays=stays, terms=terms), is_cut
+    horizon, circuits = replace(truth.horizon, steps=steps), truth.circuits.during(slice(steps))
+    return replace(truth, horizon=horizon, sites=sites, stays=stays, terms=terms, circuits=circuits), is_cut

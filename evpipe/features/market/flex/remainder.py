@@ -25,6 +25,7 @@ def remainder(problem: Problem, followed: Audited, step: int) -> Problem:
     left = replace(
         left,
         first_step=left.first_step + steps_gone,
+        missed_before=left.missed_before * (steps_gone == 0),
         arrival_kwh=np.where(np.abs(within_kwh - held_kwh) <= TOLERANCE, within_kwh, held_kwh),
         follows=left.follows & is_left[rows - 1],
     )
