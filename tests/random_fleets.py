@@ -5,7 +5,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from evpipe.problem import Generators, Horizon, PeakCost, PowerCost, Problem, Sites, Stays, Terms
+from evpipe.derive.steps.minutes import plugged_between
+from evpipe.problem import Circuits, Generators, Horizon, PeakCost, PowerCost, Problem, Sites, Stays, Terms
 from evpipe.problem.arrays import join_rows
 
 
@@ -124,3 +125,37 @@ def random_microgrid(seed, steps=16):
         cost_per_kwh=rng.uniform(0.1, 0.4, generators),
     )
     return Problem(problem.horizon, sites, join_rows(stays, storage), replace(problem.terms, reserve_kwh=None), engines)
+
+
+def with_minutes(problem):
+    """The same problem whose stays also have the parts of their first and last steps."""
+    stays = plugged_between(problem.stays, problem.horizon, problem.stays.arrival_h, problem.stays.departure_h)
+    reserve_kwh = None if problem.terms.reserve_kwh is None else 0.4 * stays.battery_kwh[stays.slot_stay]
+    terms = replace(problem.terms, reserve_kwh=reserve_kwh, reserve_per_kwh_hour=0.02)
+    return replace(problem, stays=stays, terms=terms)
+
+
+def with_wiring(problem, seed):
+    """The same problem with its vehicles at AC posts, on a main circuit and two below it at each site."""
+    rng, stays, steps = np.random.default_rng([seed, 2]), problem.stays, problem.horizon.steps
+    count, is_vehicle = 3 * len(problem.sites), ~stays.is_storage
+    limit_kw = rng.choice([7, 15, np.inf], (count, 1)) + np.zeros(steps)
+    circuits = Circuits(
+        np.array([f"circuit {row}" for row in range(count)], object),
+        np.where(np.arange(count) % 3, np.arange(count) // 3 * 3, -1),
+        rng.choice([10, 16, 25, np.inf], (count, 1)) + np.zeros(steps),
+        np.where(rng.random((count, steps)) < 0.1, 2.0, limit_kw),
+        limit_kw,
+    )
+    phases = np.where(stays.charge_kw < 4, 1, 3) * is_vehicle
+    wired = {
+        "charger_id": np.where(is_vehicle, "post", "").astype(object),
+        "circuit": np.where(is_vehicle, 3 * stays.site + rng.integers(0, 3, len(stays)), -1),
+        "phases": phases,
+        "lines": np.where(phases == 1, rng.choice([1, 2, 4, 3], len(stays)), 7),
+        "kw_per_a": 0.23 * phases,
+        "min_charge_kw": 6 * 0.23 * phases,
+        "min_is_offer": is_vehicle,
+        "shortfall_weight": rng.choice([1.0, 4.0], len(stays)) ** is_vehicle,
+    }
+    return replace(problem, stays=replace(stays, **wired), circuits=circuits)

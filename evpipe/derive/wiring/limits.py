@@ -21,7 +21,7 @@ CIRCUITS = """
     SELECT 'circuit ' || circuit_id AS name, 'circuit ' || parent_id AS parent, coalesce(limit_kw, 'inf') AS limit_kw,
            coalesce(limit_a, 'inf') AS limit_a FROM day_circuits
     UNION ALL
-    SELECT 'charger ' || charger_id, 'circuit ' || circuit_id, 'inf', 'inf' FROM day_chargers
+    SELECT 'charger ' || charger_id, 'circuit ' || circuit_id, 'inf'::DOUBLE, 'inf'::DOUBLE FROM day_chargers
     WHERE charger_id IN (SELECT charger_id FROM limits WHERE "end" > ? AND start < ?) ORDER BY name"""
 
 

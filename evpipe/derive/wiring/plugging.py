@@ -162,7 +162,8 @@ def _warn_of_sessions(day: Derivation, known: dict[str, Any], is_stray: Any, unt
 
 
 def _warn_of_idle_circuits(day: Derivation) -> None:
-    query = """SELECT circuit_id FROM day_circuits c WHERE NOT EXISTS (FROM day_chargers WHERE circuit_id = c.circuit_id)
-               AND NOT EXISTS (FROM day_circuits WHERE parent_id = c.circuit_id) ORDER BY 1"""
+    query = """SELECT circuit_id FROM day_circuits c
+               WHERE NOT EXISTS (FROM day_chargers WHERE circuit_id = c.circuit_id)
+                 AND NOT EXISTS (FROM day_circuits WHERE parent_id = c.circuit_id) ORDER BY 1"""
     if names := [name for (name,) in day.db.execute(query).fetchall()]:
         day.warn("unused circuit", f"no charger names these circuits, so they limit nothing: {first_few(names)}")

@@ -40,7 +40,9 @@ def shared_loads(model: Model, problem: Problem, vehicles: Vehicles, generated_k
             if may_bind[row, step]:
                 loads = [sign * f * _load_kw(vehicles, s, float(share[s]), sign) for f, s in zip(factors, own.tolist())]
                 for load in _at_each_moment(model, problem, own, loads):
-                    model.require(FAMILIES[limits.kind[row]], load - sign * made_kw <= sign * float(limit[row, step]))
+                    # With nobody plugged in and no generator, it is no condition but True.
+                    if (condition := load - sign * made_kw <= sign * float(limit[row, step])) is not True:
+                        model.require(FAMILIES[limits.kind[row]], condition)
 
 
 def _load_kw(vehicles: Vehicles, slot: int, share: float, sign: int) -> Any:
@@ -54,13 +56,12 @@ def _at_each_moment(model: Model, problem: Problem, slots: Ints, loads: list[Any
     stays = problem.stays
     since, until = (share[slots].round(SAME_MOMENT_DIGITS) for share in (stays.slot_from, stays.slot_until))
     is_whole = (since == 0) & (until == 1)
-    whole = quicksum(loads[place] for place in np.flatnonzero(is_whole))
+    whole = quicksum(loads[place] for place in np.flatnonzero(is_whole).tolist())
     moments: Floats = np.unique(np.concatenate([[0], since, until[until < 1]]))
     if len(moments) > 2 and is_whole.sum() > 2:
         # A large depot's sum is then written once, not for every arrival.
         total = model.add_variables("whole_step_load", [0], np.inf, -np.inf)[0]
-        model.require("whole_step_load", total == whole)
+        model.require("whole_step_sum", total == whole)
         whole = total
     parts = [np.flatnonzero(~is_whole & (since <= moment) & (moment < until)) for moment in moments]
-    sums = [whole + quicksum(loads[place] for place in part) for part in parts]
-    return [total for total, part in zip(sums, parts) if len(part) or is_whole.any() or len(problem.generators)]
+    return [whole + quicksum(loads[place] for place in part.tolist()) for part in parts]

@@ -52,7 +52,7 @@ class Setpoints:
         ).factorize()
         """For each stay of the truth, its row in `power_kw`."""
         self.power_kw = np.full((len(self._names) + 1, steps), np.nan)
-        """The chargers' limits. NaN where the plan does not expect the battery to be plugged in. The last row takes those that never come."""
+        """The chargers' limits; NaN where the plan expects nobody. The last row takes those that never come."""
         self.drawn_kw = self.power_kw.copy()
         """The mean power that the plan expects under those limits."""
         self.generated_kw = np.zeros((len(truth.generators), steps))
