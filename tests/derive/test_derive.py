@@ -70,10 +70,11 @@ def test_a_category_gives_a_model_and_can_be_edited(fleet):
         fleet.run()
 
 
-def test_times_off_the_grid_round_inwards(fleet):
+def test_a_stay_keeps_the_minutes_off_the_grid(fleet):
     fleet.write("sessions", f"vehicle_id,arrival,departure,energy_kwh\ncar,{DAY} 08:05,{DAY} 08:55,8")
     fleet.run()
-    assert fleet.power() == {"08:15": 10, "08:30": 10}
+    # Ten minutes at 10 kW are a mean of 6.67 kW, and the last 1.33 kWh one of 5.33.
+    assert fleet.power() == pytest.approx({"08:00": 20 / 3, "08:15": 10, "08:30": 10, "08:45": 16 / 3}, abs=1e-4)
     assert fleet.value("SELECT missing_kwh FROM shortfalls") == approx(3)
 
 
