@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from evpipe.derive.baseline import Baseline
+from evpipe.forecast.open_sessions import Outcomes
 from evpipe.notices import Notice
 from evpipe.problem import Bools, Floats, Horizon, PowerCost, Problem
 from evpipe.problem.horizon import local_midnight
@@ -44,6 +45,8 @@ class Derivation:
     """For a day that has a published plan, what that plan committed."""
     known_until: datetime | None = None
     """Bookings made, and readings taken, after this time are not known. With None, all the inputs count."""
+    outcomes: dict[tuple[str, int], Outcomes] = field(default_factory=dict)
+    """What may become of each open session, by its file and line."""
 
     @classmethod
     def of_day(cls, db: Database, workspace: Workspace, day: date, **changes: Any) -> "Derivation":

@@ -67,7 +67,8 @@ class _Conversion:
             elif column.type not in ("text", "time"):
                 self.values[column.name] = self.numbers.read(column, cells[column.name])
         is_blank = np.zeros(len(self.lines), bool)
-        for column in sorted((c for c in columns if c.required), key=lambda column: column.type == "number"):
+        filled = [column for column in columns if column.required and not column.may_be_empty]
+        for column in sorted(filled, key=lambda column: column.type == "number"):
             is_empty = cells[column.name].isna().to_numpy()
             if self.is_series and column.type == "number":
                 is_blank |= is_empty & ~self.faults.is_faulty

@@ -168,6 +168,21 @@ def _mark_superseded(db: Database, kind: Kind) -> None:
             f" QUALIFY {numbering}() OVER (PARTITION BY {columns} ORDER BY file_rank DESC{within_file}) > 1)"
         )
         unclaimed += f" AND {identifier(key[0])} IS NULL"
+    if kind.empty_while_open:
+        losers.append(_closed_later(kind))
     if losers:
         lost = f"rowid IN ({' UNION ALL '.join(losers)})"
         db.execute(f"UPDATE {table} SET superseded = NOT superseded WHERE superseded <> ({lost})")
+
+
+def _closed_later(kind: Kind) -> str:
+    """A query for the open rows with no key that a later file has again."""
+    assert kind.empty_while_open
+    unnamed = " AND ".join(f"{identifier(key[0])} IS NULL" for key in kind.keys)
+    first, *others = (identifier(name) for name in kind.shared_key if name != kind.empty_while_open)
+    rows = f"raw_{kind.name} r JOIN (SELECT file, rank AS file_rank FROM input_files) USING (file)"
+    is_open = f"{identifier(kind.empty_while_open)} IS NULL AND {unnamed}"
+    return (
+        f"(SELECT r.rowid FROM {rows} WHERE {first} IN (SELECT {first} FROM raw_{kind.name} WHERE {is_open})"
+        f" QUALIFY {is_open} AND file_rank < max(file_rank) OVER (PARTITION BY {', '.join([first, *others])}))"
+    )

@@ -24,7 +24,7 @@ from evpipe.ingest.suggesting.drafts import best_draft
 from evpipe.ingest.suggesting.toml_block import suggestion
 from evpipe.notices import Notice
 
-READER_VERSION = 5
+READER_VERSION = 6
 """Raise this when unchanged files would now be read differently."""
 FEWEST_ROWS_TO_REFUSE = 3
 

@@ -12,6 +12,14 @@ from evpipe.store.outcomes import read_warnings
 from evpipe.store.runs import Run
 from evpipe.text import counted, first_lines, labelled_lines
 
+BASES = {
+    "driver": "the driver's history",
+    "site": "the site's history",
+    "typed": "what the driver typed",
+    "default": "defaults",
+}
+"""What a guess about an open session rests on."""
+
 
 @dataclass(frozen=True)
 class DaySummary:
@@ -42,6 +50,7 @@ def summarise(run: Run) -> DaySummary:
         "Cost": _cost(run, by_name),
         "Saving": _saving(run),
         "At risk": risk_lines(run),
+        "Guessed": guess_lines(run),
         "Attention": warning_lines(run),
         "Solver": [f"{figures['method']}, {figures['solve_seconds']:.1f} s, {proof}"],
         "Files": [str(folder)],
@@ -75,13 +84,16 @@ def _saving(run: Run) -> list[str]:
 def risk_lines(run: Run) -> list[str]:
     """The departures that this run leaves short, or what is known if there is none."""
     rows = run.db.execute(
-        """SELECT vehicle_id, strftime(departure, '%H:%M'), missing_kwh, cause FROM current_shortfalls
+        """SELECT vehicle_id, strftime(departure, '%H:%M'), missing_kwh, cause, guessed FROM current_shortfalls
            WHERE run_id = ? AND purpose <> 'end of horizon' ORDER BY missing_kwh DESC, vehicle_id""",
         [run.run_id],
     ).fetchall()
     doubt = _doubt(run)
     if rows:
-        lines = [f"{vehicle} lacks {kwh:.1f} kWh at {time}: {cause}" for vehicle, time, kwh, cause in rows]
+        lines = [
+            f"{vehicle} lacks {kwh:.1f} kWh at {time}{f' (guessed {guessed})' if guessed else ''}: {cause}"
+            for vehicle, time, kwh, cause, guessed in rows
+        ]
         lines = [
             counted(len({row[0] for row in rows}), "vehicle"),
             *first_lines(lines, "in the current_shortfalls view"),
@@ -91,7 +103,28 @@ def risk_lines(run: Run) -> list[str]:
         return [f"not known, since {doubt}: see below"]
     if any(notice.topic == "next day's shortfall" for notice in read_warnings(run.db, run.run_id)):
         return ["none on this day, but see below for the next"]
+    if guess_lines(run):
+        return ["none, if the guesses below hold"]
     return ["none: every vehicle leaves with the energy it needs"]
+
+
+def guess_lines(run: Run) -> list[str]:
+    """The open sessions, with "about" before what the inputs do not say."""
+    rows = run.db.execute(
+        """SELECT vehicle_id, guessed, basis, likely_kwh, has_stopped,
+                  strftime(likely_departure, '%H:%M')
+                      || if(likely_departure::DATE = day, '', ' on ' || dayname(likely_departure))
+           FROM result_open_sessions WHERE run_id = ? ORDER BY has_stopped, arrival, vehicle_id""",
+        [run.run_id],
+    ).fetchall()
+    lines = [
+        f"{vehicle} has stopped drawing after {kwh:.1f} kWh"
+        if has_stopped
+        else f"{vehicle} takes {'about ' * ('need' in guessed)}{kwh:.0f} kWh and leaves at"
+        f" {'about ' * ('departure' in guessed)}{time}, going by {BASES[basis]}"
+        for vehicle, guessed, basis, kwh, has_stopped, time in rows
+    ]
+    return first_lines(lines, "in the open_sessions view")
 
 
 def _doubt(run: Run) -> str:

@@ -14,6 +14,8 @@ from evpipe.derive.steps import (
     minutes,
     objectives,
     ocpp,
+    open_needs,
+    open_sessions,
     peaks,
     problem,
     reserve,
@@ -59,6 +61,7 @@ from evpipe.publish.outputs import (
 from evpipe.publish.outputs import devices as device_tables
 from evpipe.publish.outputs import forecasts as forecast_tables
 from evpipe.publish.outputs import lookahead as lookahead_table
+from evpipe.publish.outputs import open_sessions as guesses
 from evpipe.publish.plan import Plan
 from evpipe.publish.profiles import write_profiles
 from evpipe.publish.writing import Output
@@ -72,10 +75,12 @@ DEMAND: list[Step] = [
     find_earlier_runs,
     vehicles.run,
     balancing.place_private_cars,
+    open_sessions.guess_departures,
     trips.run,
     sessions.run,
     buses.run,
     starts.run,
+    open_needs.guess_needs,
     stays.run,
 ]
 """Who is plugged in when, with what charge, and what they need."""
@@ -99,7 +104,7 @@ MODEL: list[Step] = [
 """The problem, and then its further devices and terms."""
 SHARED_MODEL: Step = partial(sharing.plan_around_appointments, model=MODEL)
 """The same, beside the appointments of `balance`."""
-DAY_AHEAD_TERMS: list[Step] = [reserve.run, wishes.add_terms]
+DAY_AHEAD_TERMS: list[Step] = [reserve.run, wishes.add_terms, open_needs.price_early_departures]
 REPLAN_TERMS: list[Step] = [*DAY_AHEAD_TERMS, hold_position]
 DOUBTS: list[Step] = [silence.run, unused_rows.run, readings.run, defaults.run]
 """Warnings that the inputs do not suffice to say that every vehicle will be ready."""
@@ -114,10 +119,12 @@ BALANCE_STEPS: list[Step] = [
     find_earlier_runs,
     vehicles.run,
     balancing.place_private_cars,
+    open_sessions.guess_departures,
     partial(trips.run, days_ahead=1),
     sessions.run,
     buses.run,
     starts.run,
+    open_needs.guess_needs,
     partial(stays.run, refills=False),
     sharing.leave_planned_cars_out,
     balancing.name_the_community,
@@ -157,7 +164,7 @@ def report(run: Run, plan: Plan) -> None:
 
 MEMORY: list[Output] = [tables.write, device_tables.write, states.write, lookahead_table.write]
 """What the next plan builds on."""
-FIGURES: list[Output] = [kpis.write, savings.write_steps, savings.write_figures, circuits.write, notices.write]
+FIGURES: list[Output] = [guesses.write, kpis.write, savings.write_steps, savings.write_figures, circuits.write, notices.write]
 
 REPLAN_OUTPUTS: list[Output] = [
     replan_outputs.take_over,
@@ -187,7 +194,11 @@ DAY_AHEAD_OUTPUTS: list[Output] = [
     report,
 ]
 
-BACKTEST_STEPS: list[Step] = [*DEMAND, *SERIES, *(step for step in MODEL if step is not buses.add_margins)]
+BACKTEST_STEPS: list[Step] = [
+    *(open_sessions.leave_out if step is open_sessions.guess_departures else step for step in DEMAND),
+    *SERIES,
+    *(step for step in MODEL if step is not buses.add_margins),
+]
 """For all of a backtest's days at once, as they really went. A trip that lacks only its margin is not short."""
 REPLAYED = Stages(
     [add_timetable if step is buses.run else step for step in DEMAND],

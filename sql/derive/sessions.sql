@@ -5,7 +5,7 @@ WITH named AS (
         coalesce(vehicle_id, session_id, made_name || if(twin > 1, ' (' || twin || ')', '')) AS vehicle_id,
         coalesce(session_id, vehicle_id || '@' || epoch(arrival)::BIGINT, made_name || ' (' || twin || ')') AS session_id
     )
-    FROM (FROM sessions WHERE coalesce(vehicle_id, session_id) NOT NULL UNION ALL BY NAME FROM day_twins)
+    FROM day_listed_sessions
     WHERE departure > $start AND arrival < $end
       AND (site_id IS NULL OR site_id IN (SELECT site_id FROM sites) OR NOT EXISTS (SELECT 1 FROM sites))
 ), apart AS (

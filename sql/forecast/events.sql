@@ -6,10 +6,14 @@ WITH trips AS (
       AND (status IS NULL OR NOT regexp_matches(lower(status), $dropped_statuses))
 ), arrivals AS (
     SELECT back AS time, back AS known_at, distance_km * plug_kwh_per_km AS kwh FROM trips
-    -- A session's energy is metered when it ends.
-    UNION ALL SELECT arrival, departure, coalesce(energy_kwh, greatest(soc_target - soc_arrival, 0)
-        * coalesce(battery_kwh, $battery_kwh) / coalesce(charge_efficiency, $charge_efficiency))
-    FROM sessions LEFT JOIN fleet_vehicles USING (vehicle_id)
+    -- A session's energy is metered when it ends. Where it is not known, the mean of the sessions before stands in.
+    UNION ALL SELECT arrival, coalesce(departure, arrival), coalesce(kwh, avg(kwh) OVER (
+        ORDER BY coalesce(departure, arrival) RANGE BETWEEN INTERVAL 28 DAY PRECEDING AND CURRENT ROW
+    )) FROM (
+        SELECT arrival, departure, coalesce(energy_kwh, if(soc_target < soc_arrival, 0, soc_target - soc_arrival)
+            * coalesce(battery_kwh, $battery_kwh) / coalesce(charge_efficiency, $charge_efficiency)) AS kwh
+        FROM sessions LEFT JOIN fleet_vehicles USING (vehicle_id)
+    )
 ), events AS (
     SELECT 'arrivals' AS kind, time, time AS known_at, 1 AS value FROM arrivals
     UNION ALL SELECT 'arrival_energy', time, known_at, coalesce(kwh, 0) FROM arrivals

@@ -8,7 +8,7 @@ WITH after_trips AS (
 ), metered AS (
     SELECT vehicle_id, arrival, departure, coalesce(
         energy_kwh,
-        greatest(soc_target - soc_arrival, 0) * coalesce(v.battery_kwh / v.charge_efficiency, $unknown_battery_kwh)
+        if(soc_target < soc_arrival, 0, soc_target - soc_arrival) * coalesce(v.battery_kwh / v.charge_efficiency, $unknown_battery_kwh)
     ) AS energy_kwh
     FROM sessions LEFT JOIN day_vehicles v USING (vehicle_id)
 )

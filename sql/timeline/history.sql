@@ -30,7 +30,8 @@ SELECT row_number() OVER (ORDER BY kind, h.name) - 1 AS holder, h.*, c.run_id AS
            kind = 'session' OR r.time >= c.time OR kind = 'vehicle' AND NOT EXISTS (FROM gtfs_feeds) AND NOT EXISTS (
                SELECT 1 FROM day_bookings WHERE vehicle_id = h.name AND greatest("end", drive_end) > r.time
                    AND least(start, drive_start) < coalesce(c.time, $day_start)
-               UNION ALL SELECT 1 FROM sessions WHERE vehicle_id = h.name AND departure > r.time AND arrival < $day_start
+               UNION ALL SELECT 1 FROM sessions WHERE vehicle_id = h.name AND arrival < $day_start
+                   AND coalesce(departure, arrival + INTERVAL 2 DAY) > r.time
            ) AND (c.time NOT NULL OR NOT EXISTS (FROM day_governing WHERE day >= r.time::DATE AND day < $day))
        ), false) AS uses_reading
 FROM holders h LEFT JOIN day_carried c USING (kind, name)

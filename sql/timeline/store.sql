@@ -8,4 +8,4 @@ SELECT $run_id, $day, vehicle_id, start, "end", trip_kwh, false, coalesce(missin
 FROM day_trips LEFT JOIN short_trips USING (vehicle_id, trip_id) WHERE start >= $start AND start < $day_end;
 
 INSERT INTO result_twins
-SELECT $run_id, $day, made_name, twin, departure, energy_kwh, soc_arrival, soc_target FROM day_twins;
+SELECT $run_id, $day, made_name, twin, departure, energy_kwh, soc_arrival, soc_target, open_at FROM day_twins;

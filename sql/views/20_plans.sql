@@ -40,7 +40,7 @@ COMMENT ON COLUMN schedule.soc IS 'State of charge at the step''s end, as a frac
 COMMENT ON COLUMN schedule.stay IS 'With day, the row of stays that the step belongs to.';
 
 CREATE OR REPLACE VIEW stays AS
-SELECT * EXCLUDE (run_id, charger_id, phases), run_id, charger_id, phases
+SELECT * EXCLUDE (run_id, charger_id, phases, guessed), run_id, charger_id, phases, guessed
 FROM result_stays WHERE run_id IN (SELECT run_id FROM latest_plans);
 COMMENT ON VIEW stays IS 'Each time that a vehicle is plugged in, those of the look-ahead included.';
 COMMENT ON COLUMN stays.stay IS 'The stay''s number within its day.';
@@ -57,6 +57,7 @@ COMMENT ON COLUMN stays.required_kwh IS 'Stored energy that it should leave with
 COMMENT ON COLUMN stays.trip_kwh IS 'Energy that the following trip uses. Unit: kWh.';
 COMMENT ON COLUMN stays.missing_kwh IS 'What it lacks of required_kwh. Unit: kWh.';
 COMMENT ON COLUMN stays.cause IS 'Why it lacks energy; empty where that is under 0.01 kWh.';
+COMMENT ON COLUMN stays.guessed IS 'For an open session, what is a guess: departure (a late one), need (the likely one), or both.';
 COMMENT ON COLUMN stays.charger_id IS 'Its charger, where its site lists them.';
 COMMENT ON COLUMN stays.phases IS 'How many phases it uses on a listed AC charger.';
 
@@ -76,7 +77,7 @@ COMMENT ON COLUMN site_power.sell_per_kwh IS 'Price of energy fed in. Unit: curr
 COMMENT ON COLUMN site_power.cost IS 'The step''s bill, negative when earning. Unit: currency.';
 
 CREATE OR REPLACE VIEW shortfalls AS
-SELECT day, vehicle_id, departure, missing_kwh, cause, purpose, site_id, stay_id, run_id
+SELECT day, vehicle_id, departure, missing_kwh, cause, purpose, site_id, stay_id, run_id, guessed
 FROM stays WHERE leaves_in_day AND cause IS NOT NULL;
 COMMENT ON VIEW shortfalls IS 'Like stays, but only the departures of the day that lack 0.01 kWh or more.';
 COMMENT ON COLUMN shortfalls.missing_kwh IS 'The energy that it lacks. Unit: kWh.';

@@ -40,7 +40,7 @@ COMMENT ON COLUMN current_site_power.buy_per_kwh IS 'Price of energy drawn, fees
 COMMENT ON COLUMN current_site_power.sell_per_kwh IS 'Price of energy fed in. Unit: currency/kWh.';
 
 CREATE OR REPLACE VIEW current_shortfalls AS
-SELECT s.day, vehicle_id, departure, missing_kwh, cause, purpose, run_id
+SELECT s.day, vehicle_id, departure, missing_kwh, cause, purpose, run_id, guessed
 FROM result_stays s JOIN plans_in_force p USING (run_id)
 WHERE leaves_in_day AND cause IS NOT NULL AND (
     p."end" IS NULL OR departure < p."end" OR departure = p."end" AND purpose = 'session'
@@ -51,6 +51,7 @@ COMMENT ON COLUMN current_shortfalls.departure IS 'When it leaves.';
 COMMENT ON COLUMN current_shortfalls.missing_kwh IS 'Energy that it lacks.';
 COMMENT ON COLUMN current_shortfalls.cause IS 'The main cause.';
 COMMENT ON COLUMN current_shortfalls.purpose IS 'What the energy is for: trip, session or end of horizon.';
+COMMENT ON COLUMN current_shortfalls.guessed IS 'For an open session, what is a guess: departure, need, or both.';
 COMMENT ON COLUMN current_shortfalls.run_id IS 'The run in force.';
 
 CREATE OR REPLACE VIEW imbalance AS

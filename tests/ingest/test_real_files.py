@@ -137,7 +137,6 @@ def test_norwegian_sessions_with_the_suggested_mapping():
         read(path, "sessions")
     columns = tomllib.loads(str(refusal.value).partition("\n\n")[2])["inputs"]["sessions"]["columns"]
     result = read(path, "sessions", fleet_zone="Europe/Oslo", columns=columns)
-    assert (len(result.rows), result.rejected.value_counts().to_dict()) == (6878 - 34, {"departure is empty": 34})
-    open_kwh = pd.read_csv(path, sep=";", decimal=",")["El_kWh"].iloc[result.rejected.index - 2].sum()
-    assert result.rows["energy_kwh"].sum() + open_kwh == approx(87_493.280)
+    assert (len(result.rows), result.rows["departure"].isna().sum(), len(result.rejected)) == (6878, 34, 0)
+    assert result.rows["energy_kwh"].sum() == approx(87_493.280)
     assert result.rows.iloc[0][["site_id", "arrival"]].tolist() == ["AdO3", utc("2018-12-21 09:20")]

@@ -29,7 +29,8 @@ REPLACED_AFTER = timedelta(days=28)
 DAY_S = 86_400
 EVENTS = {
     "bookings": 'SELECT start AS time, "end" AS until, booked_at AS known_at FROM bookings',
-    "sessions": "SELECT arrival AS time, departure AS until, if($is_live, arrival, NULL) AS known_at FROM sessions",
+    "sessions": """SELECT arrival AS time, coalesce(departure, arrival) AS until,
+                          if($is_live OR departure IS NULL, arrival, NULL) AS known_at FROM sessions""",
     "telemetry": "SELECT time, time AS until, time AS known_at FROM telemetry WHERE time <= $start",
     "new bookings": """SELECT booked_at AS time, booked_at AS until, booked_at AS known_at FROM bookings
                        WHERE booked_at <= $start AND booked_at > start - INTERVAL 1 DAY""",

@@ -133,7 +133,9 @@ def _fair_kw(day: Derivation, rows: Ints, ahead: Derivation) -> tuple[Floats, Fl
                    SELECT site_id AS home FROM day_vehicles WHERE NOT has_sessions
                    UNION ALL SELECT coalesce(s.site_id, v.site_id, o.site_id)
                    FROM sessions s CROSS JOIN day_only_site o LEFT JOIN day_vehicles v USING (vehicle_id)
-                   WHERE departure > ? AND arrival < (SELECT max(later_departure) FROM day_stays)
+                   LEFT JOIN day_guessed_ends g ON g.file = s.file AND g.line = s.line
+                   WHERE coalesce(s.departure, g.departure) > ?
+                     AND arrival < (SELECT max(later_departure) FROM day_stays)
                ) ON home = site_id GROUP BY site ORDER BY site"""
     vehicles = arrays(day.db, query, [day.horizon.end])["vehicles"]
     import_kw, load_kw = sites.import_limit_kw.min(axis=1), sites.load_kw.max(axis=1)

@@ -6,7 +6,7 @@ from evpipe.derive.derivation import Derivation
 from evpipe.features.closed_loop.position import imbalance_per_kwh
 from evpipe.publish.plan import Plan
 from evpipe.publish.printout import Printout
-from evpipe.publish.summary import risk_lines, warning_lines
+from evpipe.publish.summary import guess_lines, risk_lines, warning_lines
 from evpipe.publish.writing import instants
 from evpipe.store.connection import literal, scalar
 from evpipe.store.export import write_csv
@@ -68,7 +68,7 @@ def summarise_replan(run: Run, day: Derivation, plan: Plan) -> Printout:
         given_kw = np.clip(moved_kw * np.sign(asked_kw), 0, np.abs(asked_kw))
         given_kwh, asked_kwh = given_kw.sum() * horizon.step_hours, np.abs(asked_kw).sum() * horizon.step_hours
         blocks["Service"] = [f"{given_kwh:,.1f} of {asked_kwh:,.1f} kWh of activations delivered"]
-    blocks["At risk"], blocks["Attention"] = risk_lines(run), warning_lines(run)
+    blocks["At risk"], blocks["Guessed"], blocks["Attention"] = risk_lines(run), guess_lines(run), warning_lines(run)
     blocks["Results"] = [f"the current_schedule view, and {run.workspace.out(str(run.day))}"]
     stays = plan.problem.stays
     vehicles = counted(len(set(stays.vehicle_id[~stays.is_storage])), "vehicle")

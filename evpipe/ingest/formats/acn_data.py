@@ -19,12 +19,25 @@ COLUMNS = {
     "arrival": "connectionTime",
     "departure": "disconnectTime",
     "energy_kwh": "kWhDelivered",
+    "driver_id": "userID",
+    "requested_departure": "requestedDeparture",
+    "requested_kwh": "kWhRequested",
 }
 
 
 def _items(source: OpenSource) -> list[Any]:
     items = source.json.get("_items") if isinstance(source.json, dict) else source.json
     return items if isinstance(items, list) else []
+
+
+def _flat(item: dict[str, Any]) -> dict[str, Any]:
+    """With what the driver typed: the latest word while the car is there, and later what was known on its arrival."""
+    inputs = item.get("userInputs")
+    typed = [entry for entry in inputs if isinstance(entry, dict)] if isinstance(inputs, list) else []
+    if item.get("disconnectTime"):
+        return next(iter(typed), {}) | item
+    # What an open session has had so far is not what it needs.
+    return next(reversed(typed), {}) | item | {"kWhDelivered": None}
 
 
 def recognises(source: OpenSource) -> bool:
@@ -34,7 +47,7 @@ def recognises(source: OpenSource) -> bool:
 
 
 def read(source: OpenSource) -> RawTable:
-    items = [item if isinstance(item, dict) else {} for item in _items(source)]
+    items = [_flat(item) if isinstance(item, dict) else {} for item in _items(source)]
     headers = COLUMNS | {ours: theirs for ours, theirs in source.options.columns.items() if isinstance(theirs, str)}
     cells = {ours: [as_text(item.get(theirs)) for item in items] for ours, theirs in headers.items()}
     return RawTable(

@@ -96,7 +96,8 @@ def _note_other_columns(table: Table, found: dict[str, list[int]]) -> None:
     others = [name for place, name in enumerate(table.names) if name and place not in used]
     if others:
         source.note(f"{UNREAD_COLUMNS}: {', '.join(others)}")
-    absent = [name for name in source.kind.column_names if name not in found]
+    # Most exports name a driver, and only open sessions miss that.
+    absent = [name for name in source.kind.column_names if name not in found and name != "driver_id"]
     for name in others:
         alike = get_close_matches(name.lower(), absent, n=1, cutoff=0.8)
         if source.kind.is_hand_written and not alike:

@@ -19,6 +19,8 @@ class Column:
     meaning: str
     unit: str = ""
     required: bool = False
+    may_be_empty: bool = False
+    """For a required column: a file must have it, but a row need not fill it."""
     default: str | float | bool | None = None
     at_least: float | None = None
     above: float | None = None
@@ -63,6 +65,8 @@ class Kind:
     shared_key: tuple[str, ...] = ()
     """For rows that fill none of `keys`. Those that agree on it are different records within a file, and only the
     last file that has any counts."""
+    empty_while_open: str | None = None
+    """A column of `shared_key`. A row that leaves it empty is replaced by a later file's that agrees on the others."""
     is_hand_written: bool = False
     """A short list of things, in which a repeated key or an unknown column is more likely a slip than an update."""
     may_be_empty: bool = False

@@ -4,13 +4,18 @@ import pandas as pd
 
 from evpipe.report import in_force
 from evpipe.report.blocks import Block, Report, Section, Table, Text, Tile, Tiles
+from evpipe.text import counted
 
 MOST_WARNINGS = 6
 VEHICLES = """SELECT count(*) FROM (SELECT vehicle_id FROM current_stays WHERE day = $day
                                     UNION SELECT vehicle_id FROM current_schedule WHERE day = $day)"""
 RISKS = f"""SELECT vehicle_id AS "Vehicle", site_id AS "Site", departure AS "Leaves", missing_kwh AS "Lacks (kWh)",
-                   cause AS "Cause"
+                   cause || coalesce(' (guessed ' || guessed || ')', '') AS "Cause"
             FROM current_stays WHERE day = $day AND {in_force.IS_AT_RISK} ORDER BY missing_kwh DESC, vehicle_id"""
+GUESSES = """SELECT vehicle_id AS "Vehicle", arrival AS "Arrived", guessed AS "Guessed", likely_departure AS "Leaves",
+                    likely_kwh AS "Takes (kWh)", delivered_kwh AS "Has had (kWh)", basis AS "Going by",
+                    if(has_stopped, 'has stopped', if(is_metered, 'metered', 'no reading')) AS "Meter"
+             FROM open_sessions WHERE day = $day ORDER BY arrival, vehicle_id"""
 
 
 def build(report: Report) -> Section | None:
@@ -20,8 +25,9 @@ def build(report: Report) -> Section | None:
     day, currency, notices = days.iloc[0], report.currency, in_force.notices(report)
     vehicles, risks = int(report.frame(VEHICLES).iloc[0, 0]), report.frame(RISKS)
     warnings, doubt = notices.loc[notices["level"] == "warning", "message"], in_force.doubt(notices)
+    guesses = report.frame(GUESSES)
     tiles = [
-        _readiness(vehicles, risks["Vehicle"].nunique(), is_known=not doubt),
+        _readiness(vehicles, risks["Vehicle"].nunique(), len(guesses), is_known=not doubt),
         Tile("Cost of the day", f"{day['cost']:,.2f} {currency}", f"with a peak of {day['peak_kw']:,.0f} kW"),
         _saving(day, currency),
         Tile(
@@ -44,13 +50,17 @@ def build(report: Report) -> Section | None:
         blocks.append(Text(f"{len(warnings) - MOST_WARNINGS:,} more warnings are listed under Data quality."))
     if len(risks):
         blocks.append(Table(risks, "Vehicles at risk"))
+    if len(guesses):
+        blocks.append(Table(guesses, "Open sessions: the likeliest guesses"))
     return Section("Overview", blocks)
 
 
-def _readiness(vehicles: int, at_risk: int, *, is_known: bool) -> Tile:
+def _readiness(vehicles: int, at_risk: int, guessed: int, *, is_known: bool) -> Tile:
     label, ready = "Vehicles ready", f"{vehicles - at_risk:,} of {vehicles:,}"
     if at_risk:
         return Tile(label, ready, f"{at_risk:,}{'' if is_known else ' or more'} will leave short of energy", "bad")
+    if is_known and guessed:
+        return Tile(label, ready, f"if the guesses for {counted(guessed, 'open session')} hold")
     if is_known:
         return Tile(label, ready, "each leaves with the energy it needs", "good")
     return Tile(label, "Not known", "see the warnings", "bad")

@@ -29,4 +29,7 @@ class Backtest(Section):
     distances_known: bool = Field(
         False, description="A trip's distance comes with its booking. If not, it is known when the vehicle is back."
     )
+    departures_known: bool = Field(
+        True, description="A session's departure and energy are known on arrival. If not, only as they happen."
+    )
     seed: int = Field(0, ge=0, description="Another number draws other times for bookings that have no `booked_at`.")

@@ -21,6 +21,7 @@ from evpipe.ingest.schema import input_tables
 from evpipe.problem import Floats, Problem, Schedule, Texts
 from evpipe.publish.plan import Plan
 from evpipe.publish.writing import Output
+from evpipe.settings.sections.closed_loop import Backtest
 from evpipe.settings.sections.solver import Solver
 from evpipe.solve.methods import solve
 from evpipe.store.connection import append, connect, has_table, identifier, registered
@@ -71,7 +72,8 @@ class Controller:
                     self.db.execute(f"CREATE TABLE {identifier(name)} AS FROM copied")
             elif name.removeprefix("raw_") not in dated:
                 append(self.db, name, rows)
-        self.export = Export(self.db, dated, foresight=foresight)
+        ends_known = workspace.settings.get(Backtest).departures_known
+        self.export = Export(self.db, dated, foresight=foresight, ends_known=ends_known)
         self._series = {} if foresight else world.series
         self._world, self.plans = world, 0
 

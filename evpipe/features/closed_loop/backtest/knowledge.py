@@ -46,6 +46,7 @@ def date_the_inputs(days: Derivation) -> dict[str, pa.Table]:
         days.run_sql("closed_loop/dated_bookings", distances_known=settings.distances_known, **statuses)
     _say_what_is_drawn(days)
 
+    days.run_sql("closed_loop/replayed_sessions", departures_known=settings.departures_known)
     intraday = days.settings.get(Objective).intraday_tariff
     known_at = {
         "sessions": "if(arrival <= $start, '-infinity', arrival)",
@@ -66,7 +67,8 @@ def date_the_inputs(days: Derivation) -> dict[str, pa.Table]:
         parameters = {
             name: value for name, value in (("start", days.horizon.start), ("intraday", intraday)) if f"${name}" in time
         }
-        rows = db.sql(f"SELECT *, {time} AS known_at FROM raw_{kind} WHERE NOT superseded", params=parameters or None)
+        source = "day_replayed_sessions" if kind == "sessions" else f"raw_{kind} WHERE NOT superseded"
+        rows = db.sql(f"SELECT *, {time} AS known_at FROM {source}", params=parameters or None)
         tables[f"dated_{kind}"] = rows.to_arrow_table()
     queries = {
         "dated_bookings": "FROM day_dated_bookings",
@@ -93,8 +95,10 @@ def _say_what_is_drawn(days: Derivation) -> None:
 class Export:
     """The input tables of a database in memory, which fill as time goes on."""
 
-    def __init__(self, db: Database, kinds: list[str], *, foresight: bool) -> None:
+    def __init__(self, db: Database, kinds: list[str], *, foresight: bool, ends_known: bool = True) -> None:
+        """Without `ends_known`, a session is open until its car has left."""
         self._db, self._foresight, self._until = db, foresight, "-infinity"
+        self.has_open_sessions = not (foresight or ends_known)
         self._kinds = [
             kind for kind in kinds if kind != "bookings" and scalar(db, f"SELECT count(*) FROM dated_{kind}")
         ]
@@ -112,6 +116,8 @@ class Export:
             query = f"SELECT * EXCLUDE (known_at) FROM dated_{kind} WHERE known_at > $since::TIMESTAMPTZ"
             self._db.execute(f"INSERT INTO raw_{kind} BY NAME {query} AND known_at <= $now", span)
         run_script(self._db, "closed_loop/known_bookings.sql", span)
+        if self.has_open_sessions:
+            run_script(self._db, "closed_loop/known_sessions.sql", span)
         self._until = now.isoformat()
 
     def news_s(self, reach_hours: float) -> Floats:

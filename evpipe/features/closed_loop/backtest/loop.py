@@ -11,6 +11,7 @@ from evpipe.derive.derivation import Derivation
 from evpipe.features.closed_loop.backtest.chargers import Chargers
 from evpipe.features.closed_loop.backtest.controller import Controller, Rule, Stages
 from evpipe.features.closed_loop.backtest.fleet import INSTANT_H, Fleet, Setpoints, steps_between
+from evpipe.features.closed_loop.backtest.meters import SessionMeters
 from evpipe.features.closed_loop.backtest.world import World, without_lookahead
 from evpipe.problem import Floats, Schedule
 from evpipe.problem.battery import kept_share, stored_kwh
@@ -87,6 +88,8 @@ class _Loop:
             self.bidder = Controller(world, workspace, trial.stages, foresight=False, rule=rule)
         self.replans, self.solves = trial.policy in ("replanning", "perfect foresight"), rule is None
         self.fleet, self.setpoints, self.chargers = Fleet(truth), Setpoints(truth), Chargers(truth)
+        unsure = {controller.db for controller in (self.controller, self.bidder) if controller.export.has_open_sessions}
+        self.meters = SessionMeters(truth, unsure)
         self.was_expected = np.zeros(len(truth.stays), bool)
         self.position_kw = np.zeros(truth.horizon.day_steps)
         self.power_kw = np.zeros(truth.stays.slot_count)
@@ -106,7 +109,7 @@ class _Loop:
             now, tomorrow = horizon.instant(step), world.workspace.local_day(horizon.instant(step)) + timedelta(days=1)
             self.fleet.move_to(step * horizon.step_hours)
             heard, known = np.searchsorted(news_s, [heard_until.timestamp(), now.timestamp()], side="right")
-            heard_until, replans = now, self.replans and (has_missed or known > heard)
+            heard_until, replans = now, self.replans and (has_missed or known > heard or self.meters.have_news)
             plans = bool(unplanned) and world.planned_at(unplanned[0]) <= now
             if replans or plans:
                 self._read_charge(now)
@@ -137,6 +140,7 @@ class _Loop:
     def _read_charge(self, now: datetime) -> None:
         stays, fleet = self.truth.stays, self.fleet
         now_h = (now - self.truth.horizon.start) / timedelta(hours=1)
+        self.meters.send(now_h)
         chains = np.flatnonzero(~fleet.has_left & (stays.arrival_h[fleet.stay] <= now_h + INSTANT_H))
         rows = fleet.stay[chains]
         for controller in {self.controller, self.bidder}:
@@ -157,6 +161,7 @@ class _Loop:
             step, rows, held_kwh, wanted_kw, *others
         )
         self.power_kw[stays.first_slot[rows] + step - stays.first_step[rows]] = power_kw
+        self.meters.count(step, rows, held_kwh, wanted_kw, power_kw)
         self.fleet.held_kwh[chains] = held_kwh + stored_kwh(stays, power_kw * hours, rows)
         return bool(
             np.abs(power_kw - np.nan_to_num(setpoints.drawn_kw[setpoints.battery[rows], step])).sum() > NOTICED_KW
