@@ -30,6 +30,9 @@ def doubt_result(source: OpenSource, rows: pd.DataFrame, is_superseded: np.ndarr
     if rows.empty:
         return
     foreign = {name: header for name, header in headers.items() if name_key(header) != name_key(name)}
+    if source.kind.withdrawn_by in rows:
+        is_kept = ~rows[source.kind.withdrawn_by].fillna(False).to_numpy(bool)
+        rows, is_superseded = rows[is_kept], is_superseded[is_kept]
     _superseded_rows(source, rows, is_superseded, foreign)
     if source.kind.name in STAYS:
         _lengths_of_stays(source, rows, foreign)

@@ -56,7 +56,9 @@ def ingest(db: Database, workspace: Workspace) -> Ingested:
     found = survey(db, workspace)
     changed = [file for file in found.files if file.is_changed]
     stale = found.removed | {file.source.name: file.source.kind.name for file in changed}
-    kinds = [kind for kind in all_kinds().values() if kind.name in stale.values()]
+    # A file of sessions may hold their meter readings too.
+    names = {*stale.values(), *["meter_readings"] * ("sessions" in stale.values())}
+    kinds = [kind for kind in all_kinds().values() if kind.name in names]
     tables = [f"raw_{kind.name}" for kind in kinds if kind.tabular]
     tables += ["input_rejections", "input_rejected_spans", "input_unused", "input_notes", "input_files"]
     for table in tables * bool(stale):
@@ -133,6 +135,8 @@ def _load(db: Database, file: InputFile) -> None:
         pa.default_memory_pool().release_unused()
         format, counts = read.format, [len(read.all_rows), len(read.rejected)]
         append(db, f"raw_{source.kind.name}", as_arrow(read.all_rows), file=source.name)
+        if read.meter_readings is not None:
+            append(db, "raw_meter_readings", as_arrow(read.meter_readings), file=source.name)
         for table, reasons in (("input_rejections", read.rejected), ("input_unused", read.unused)):
             append(db, table, {"line": reasons.index, "reason": reasons}, file=source.name)
         append(db, "input_rejected_spans", as_arrow(read.rejected_spans), file=source.name)
@@ -158,6 +162,7 @@ def _mark_superseded(db: Database, kind: Kind) -> None:
     table, losers, unclaimed = f"raw_{kind.name}", [], "true"
     orders = [(key, "row_number", ", line DESC, r.rowid DESC") for key in kind.keys]
     for key, numbering, within_file in orders + [(kind.shared_key, "dense_rank", "")] * bool(kind.shared_key):
+        newest = f"{identifier(kind.newest_by)} DESC NULLS FIRST, " if kind.newest_by and within_file else ""
         columns = ", ".join(f"coalesce({identifier(name)}, {literal(kind.column(name).default)})" for name in key)
         claimed = f"{unclaimed} AND {identifier(key[0])} IS NOT NULL"
         # Few keys repeat. Finding them by their hash first spares sorting all the others.
@@ -165,9 +170,11 @@ def _mark_superseded(db: Database, kind: Kind) -> None:
         losers.append(
             f"(SELECT r.rowid FROM {table} r JOIN (SELECT file, rank AS file_rank FROM input_files) USING (file)"
             f" WHERE {claimed} AND hash({columns}) IN ({repeated})"
-            f" QUALIFY {numbering}() OVER (PARTITION BY {columns} ORDER BY file_rank DESC{within_file}) > 1)"
+            f" QUALIFY {numbering}() OVER (PARTITION BY {columns} ORDER BY {newest}file_rank DESC{within_file}) > 1)"
         )
         unclaimed += f" AND {identifier(key[0])} IS NULL"
+    if kind.withdrawn_by:
+        losers.append(f"(SELECT rowid FROM {table} WHERE {identifier(kind.withdrawn_by)})")
     if kind.empty_while_open:
         losers.append(_closed_later(kind))
     if losers:

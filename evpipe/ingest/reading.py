@@ -71,7 +71,7 @@ def _read_plain(source: OpenSource) -> FileRows:
         overrule(source, raw)
     _add_constants(source, raw, overwrite=reader.KIND is not None)
     converted = convert(source, raw)
-    headers, netting = {} if reader.KIND else raw.headers, raw.netting
+    headers, netting, readings = {} if reader.KIND else raw.headers, raw.netting, raw.meter_readings
     read_at = "end" if raw.is_stamped_at_end or "end" in raw.cells else "start"
     del raw  # The text of a large file takes more memory than its rows.
     is_faulty = pd.notna(converted.faults)
@@ -102,7 +102,7 @@ def _read_plain(source: OpenSource) -> FileRows:
     spans = _spans(source.kind, converted.rows[is_faulty])
     read = FileRows(source.kind, name, rows, rejected, _reasons(source.unused).sort_index(), source.notes, spans)
     doubt_result(source, rows, read.is_superseded, headers)
-    return read
+    return read if readings is None else replace(read, meter_readings=readings[~readings.index.isin(rejected.index)])
 
 
 def _spans(kind: Kind, rows: pd.DataFrame) -> pd.DataFrame:
@@ -151,12 +151,15 @@ def _reasons(by_line: dict[int, str]) -> pd.Series:
 
 def _joined(source: Source, parts: dict[str, FileRows]) -> FileRows:
     """The files of an archive as one, with their lines counted on from file to file."""
-    shifted, notes, offset = [], [], 0
+    shifted, notes, readings, offset = [], [], [], 0
     for name, part in parts.items():
         frames = {key: getattr(part, key) for key in ("all_rows", "rejected", "unused", "rejected_spans")}
         shifted.append(replace(part, **{key: rows.set_axis(rows.index + offset) for key, rows in frames.items()}))
+        if part.meter_readings is not None:
+            readings.append(part.meter_readings.set_axis(part.meter_readings.index + offset))
         notes += [Notice("info", "input", f"its line 1 is line {offset + 1} of the archive", name), *part.notes]
         offset += max(int(np.max(rows.index.to_numpy(), initial=0)) for rows in frames.values())
     rows, rejected, unused, spans = (pd.concat([getattr(part, key) for part in shifted]) for key in frames)
     formats, advice = sorted({part.format for part in shifted}), max(part.suggestion for part in shifted)
-    return FileRows(source.kind, ", ".join(formats), rows, rejected, unused, notes, spans, advice)
+    metered = pd.concat(readings) if readings else None
+    return FileRows(source.kind, ", ".join(formats), rows, rejected, unused, notes, spans, advice, metered)

@@ -131,6 +131,8 @@ class RawTable:
     """For numbered periods, whose `start` holds only the date."""
     netting: pd.DataFrame | None = None
     """Each row's `register` and `sign`, where the rows of one time are to be added up."""
+    meter_readings: pd.DataFrame | None = None
+    """Typed rows of that kind, which a file of sessions holds beside them; indexed by their session's line."""
     date_order: str | None = None
     decimal: str | None = None
     """The decimal sign that the format is known to use."""

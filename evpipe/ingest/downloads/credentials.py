@@ -28,6 +28,9 @@ class Credentials:
     def headers_for(self, url: httpx.URL) -> dict[str, str]:
         return self._headers if self.is_home(url) else {}
 
+    def set_header(self, name: str, value: str) -> None:
+        self._headers[name] = value
+
     def login_for(self, url: httpx.URL) -> tuple[str, str] | None:
         return (self._home.username, self._home.password) if self._home.userinfo and self.is_home(url) else None
 

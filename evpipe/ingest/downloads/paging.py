@@ -25,7 +25,7 @@ FIRST_PAGE_ONLY = "or follow_pages = false to read the first page alone"
 
 def next_address(visit: Visit, pages: list[Reply], settings: Fetch) -> httpx.URL | None:
     """That of the page after these, from the `Link` header or else from the JSON."""
-    response, document = pages[-1].response, _document(pages[-1])
+    response, document = pages[-1].response, document_of(pages[-1])
     following = _in_header(response) or next_page(document)
     # CKAN links to a next page even from an empty one.
     if row_count(document) == 0 and stated_total(document, is_paged=True) is not None:
@@ -48,10 +48,18 @@ def next_address(visit: Visit, pages: list[Reply], settings: Fetch) -> httpx.URL
     return address
 
 
+def linked_page(visit: Visit, response: httpx.Response) -> httpx.URL | None:
+    """The address that the `Link` header gives for the next page."""
+    following = _in_header(response)
+    return (
+        visit.credentials.completed(_resolved(response.url, following.link)) if following and following.link else None
+    )
+
+
 def _by_count(pages: list[Reply], document: Any, settings: Fetch, *, has_more: bool) -> NextPage | None:
     """For a reply that names no next page, but says that it holds only some of the rows."""
     response, count = pages[-1].response, row_count(document) or 0
-    total = stated_total(document) or _total_in_header(response) or 0
+    total = stated_total(document) or total_in_header(response) or 0
     if OFFSET_PARAMETER.fullmatch(settings.page_parameter or "") and count:
         skipped = response.url.params.get(settings.page_parameter, "")
         count += int(skipped) if skipped.isdecimal() else 0
@@ -62,7 +70,7 @@ def _by_count(pages: list[Reply], document: Any, settings: Fetch, *, has_more: b
     return None
 
 
-def _total_in_header(response: httpx.Response) -> int | None:
+def total_in_header(response: httpx.Response) -> int | None:
     total = response.headers.get("X-Total-Count", "")
     return int(total) if total.isdecimal() else None
 
@@ -80,7 +88,7 @@ def fetch_page(visit: Visit, address: httpx.URL) -> Reply:
 
 def joined(visit: Visit, pages: list[Reply]) -> Path:
     """JSON becomes one document and text one table. Pages of any other format become the files of an archive."""
-    path, first = visit.folder / "joined", _document(pages[0])
+    path, first = visit.folder / "joined", document_of(pages[0])
     if len(pages) == 1 and (first is None or not visit.credentials.are_in(json.dumps(first, ensure_ascii=False))):
         return pages[0].body
     if first is not None:
@@ -116,7 +124,7 @@ def _resolved(page: httpx.URL, link: str) -> httpx.URL:
     raise EvpipeError(f"{page.host} points to something that is not a web address")
 
 
-def _document(page: Reply) -> Any:
+def document_of(page: Reply) -> Any:
     """None unless the page is one JSON document that is small enough to be read."""
     text = page.head.decode(json.detect_encoding(page.head), "ignore").lstrip()
     if not text.startswith(("{", "[")) or page.body.stat().st_size > LARGEST_DOCUMENT_BYTES:
@@ -134,9 +142,9 @@ def _document(page: Reply) -> Any:
 def _join_documents(pages: list[Reply], path: Path) -> None:
     if sum(page.body.stat().st_size for page in pages) > LARGEST_DOCUMENT_BYTES:
         raise EvpipeError(f"the pages are larger than the limit of {LARGEST_DOCUMENT_BYTES // MB} MB for JSON")
-    whole = without_links(_document(pages[0]))
+    whole = without_links(document_of(pages[0]))
     for number, page in enumerate(pages[1:], 2):
-        part = without_links(_document(page))
+        part = without_links(document_of(page))
         if not _is_alike(whole, part):
             raise EvpipeError(f"page {number} is not laid out like the first")
         whole = _merged(whole, part)

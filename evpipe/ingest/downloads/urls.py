@@ -8,7 +8,7 @@ from datetime import date, datetime
 from pathlib import Path
 
 from evpipe.errors import EvpipeError, InputError
-from evpipe.ingest.downloads import paging
+from evpipe.ingest.downloads import ocpi, paging
 from evpipe.ingest.downloads.retries import NotYet
 from evpipe.ingest.downloads.saving import rows_of, save_input, source_at
 from evpipe.ingest.downloads.secrets import Secrets
@@ -43,6 +43,12 @@ def download(workspace: Workspace, secrets: Secrets, kind: str, day: date | None
     """Rows that were over by `now` may have left the export."""
     settings, earlier = workspace.settings.named(Fetch)[kind], copies(workspace, kind, day)
     declared = all_kinds()[kind]
+    if kind == "sessions" and day is None and ocpi.is_source(workspace, settings):
+        ocpi.download(workspace, secrets, settings)
+        return
+    if settings.ocpi_token or settings.ocpi_cdrs_url:
+        remedy = "put them under [fetch.sessions], with a url that has no {day}"
+        raise InputError(f"the OCPI settings of [fetch.{kind}] have no effect", file="evpipe.toml", remedy=remedy)
     with _visit(settings, secrets, day) as visit:
         pages = _pages(visit, settings, day, may_be_empty=declared.may_be_empty)
         file = paging.joined(visit, pages)
@@ -100,6 +106,8 @@ def _raise_unless_data(visit: Visit, settings: Fetch, pages: list[Reply]) -> Non
         raise error if response.status_code in TRANSIENT_STATUSES else EvpipeError(f"{error}{which}") from None
     if re.match(rb"\s*<(!doctype html|html)", head, re.IGNORECASE):
         raise EvpipeError(f"{response.url.host} sent a web page{which}, not data")
+    if b'"status_code"' in head:
+        ocpi.raise_for_code(visit, paging.document_of(pages[-1]))
 
 
 def _check(

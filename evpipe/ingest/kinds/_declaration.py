@@ -67,6 +67,10 @@ class Kind:
     last file that has any counts."""
     empty_while_open: str | None = None
     """A column of `shared_key`. A row that leaves it empty is replaced by a later file's that agrees on the others."""
+    newest_by: str | None = None
+    """A time column. Of a record's rows, the one with the latest time counts, unless one has none."""
+    withdrawn_by: str | None = None
+    """A boolean column. A row that sets it replaces the record's earlier rows, and does not count itself."""
     is_hand_written: bool = False
     """A short list of things, in which a repeated key or an unknown column is more likely a slip than an update."""
     may_be_empty: bool = False

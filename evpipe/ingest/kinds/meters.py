@@ -15,8 +15,10 @@ METER_READINGS = Kind(
         Column("charger_id", "text", "The charger that was metered, whoever was plugged in."),
         Column("site_id", "text", "Alone, the site's own meter. With all four names empty, that of the only site."),
         Column("export_kwh", "number", "Energy fed back so far, where the meter counts that apart.", "kWh"),
+        Column("as_of", "time", "When this row was issued. A reading's latest row counts, unless one has none."),
     ),
     keys=(("session_id", "time"), ("vehicle_id", "time"), ("charger_id", "time"), ("site_id", "time"), ("time",)),
+    newest_by="as_of",
     may_be_empty=True,
 )
 

@@ -27,8 +27,12 @@ class Fetch(Section):
     page_parameter: str | None = Field(
         None, description="The query parameter for a cursor, page number or offset, where a reply gives no link."
     )
+    ocpi_token: SecretStr | None = Field(
+        None, description="For `sessions` from OCPI: the credentials token, such as `${OCPI_TOKEN}`, before Base64."
+    )
+    ocpi_cdrs_url: SecretStr | None = Field(None, description="The same operator's CDRs, to be read with its sessions.")
 
-    _check_url = field_validator("url")(web_address)
+    _check_url = field_validator("url", "ocpi_cdrs_url")(web_address)
 
 
 class Entsoe(Section):
