@@ -164,7 +164,14 @@ def report(run: Run, plan: Plan) -> None:
 
 MEMORY: list[Output] = [tables.write, device_tables.write, states.write, lookahead_table.write]
 """What the next plan builds on."""
-FIGURES: list[Output] = [guesses.write, kpis.write, savings.write_steps, savings.write_figures, circuits.write, notices.write]
+FIGURES: list[Output] = [
+    guesses.write,
+    kpis.write,
+    savings.write_steps,
+    savings.write_figures,
+    circuits.write,
+    notices.write,
+]
 
 REPLAN_OUTPUTS: list[Output] = [
     replan_outputs.take_over,

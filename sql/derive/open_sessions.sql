@@ -1,9 +1,10 @@
 -- The sessions that lack a departure or a need, as far as they may concern the horizon. The guesses come later.
 CREATE OR REPLACE TEMP VIEW day_placed_sessions AS
-SELECT s.*, coalesce(s.site_id, v.site_id, o.site_id, '') AS place, coalesce(driver_id, vehicle_id, '') AS driver,
+SELECT s.*, coalesce(s.site_id, c.site_id, v.site_id, o.site_id, '') AS place, coalesce(driver_id, vehicle_id, '') AS driver,
        coalesce(energy_kwh, (soc_target - soc_arrival) * v.battery_kwh / v.charge_efficiency) AS plug_kwh,
        v.battery_kwh / v.charge_efficiency AS full_kwh
-FROM sessions s CROSS JOIN day_only_site o LEFT JOIN fleet_vehicles v USING (vehicle_id);
+FROM sessions s CROSS JOIN day_only_site o LEFT JOIN fleet_vehicles v USING (vehicle_id)
+LEFT JOIN day_chargers c ON c.charger_id = s.station_id;
 
 CREATE OR REPLACE TEMP TABLE day_open_sessions AS
 SELECT *, departure IS NULL AS departure_is_guess,
