@@ -75,7 +75,7 @@ def test_a_stay_keeps_the_minutes_off_the_grid(fleet):
     fleet.run()
     # Ten minutes at 10 kW are a mean of 6.67 kW, and the last 1.33 kWh one of 5.33.
     assert fleet.power() == pytest.approx({"08:00": 20 / 3, "08:15": 10, "08:30": 10, "08:45": 16 / 3}, abs=1e-4)
-    assert fleet.value("SELECT missing_kwh FROM shortfalls") == approx(3)
+    assert not fleet.rows("FROM shortfalls")
 
 
 def test_metered_energy_is_delivered_at_the_plug_and_no_more(fleet):
