@@ -102,15 +102,16 @@ class Station:
         return next(valid, None)
 
     def offer(self, connector, time_s, volts=230):
-        """Watts on DC. On AC, whole amperes on each phase, and none where that is under 6. With no profile, inf."""
+        """Watts on DC. On AC, amperes on each phase: none under 6, and whole if sent as such. With no profile, inf."""
         if not (found := self.period_at(connector, time_s)):
             return math.inf
         unit, period = found
         if not self.connectors[connector]:
             return period["limit"]
-        amperes = period["limit"] / (1 if unit == "A" else volts * period.get("numberPhases", 3))
-        whole = math.floor(round(amperes, 6))
-        return whole if whole >= LOWEST_A else 0
+        amperes = (
+            math.floor(period["limit"]) if unit == "A" else period["limit"] / volts / period.get("numberPhases", 3)
+        )
+        return amperes if amperes >= LOWEST_A else 0
 
     def changes_s(self):
         """All times at which an offer may change."""

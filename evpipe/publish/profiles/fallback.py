@@ -16,14 +16,17 @@ import numpy as np
 from evpipe.problem import Bools, Floats, Ints
 from evpipe.publish.plan import Plan
 from evpipe.publish.profiles.profile import FOREVER, Outlet, Profile
-from evpipe.publish.profiles.wiring import LOWEST_A, Charger, unlisted_outlet
+from evpipe.publish.profiles.wiring import Charger, lists_chargers, unlisted_outlet
 from evpipe.resources import sql_text
+from evpipe.solve.fit.posts import HIGHEST_AC_KW, LOWEST_A, assumed_phases
 from evpipe.store.connection import Database, arrays
 
 DAYS_AHEAD = 7
 """For so long after the horizon, limits by time are followed. After that, the lowest of the later ones holds."""
 ROUND_OFF = 1e-6
 EVERY_CONNECTOR = 0
+USUAL_POST_KW = 11.0
+"""For a site at which no vehicle is planned."""
 
 
 @dataclass(frozen=True)
@@ -71,12 +74,13 @@ def fallback_offers(db: Database, plan: Plan, day: date, chargers: Mapping[str, 
     """For each charger of a site that has any limit, or for all sockets of such a site if it lists no chargers."""
     times = Times.read(db, plan)
     usual_kw, room_kw = _site_rooms(db, plan, times)
-    offered_kw = (
-        np.abs(plan.chosen.schedule.offers_kw(plan.problem))
-        * ~plan.problem.stays.is_storage[plan.problem.stays.slot_stay]
-    )
-    is_unlisted = ~np.isin(plan.problem.sites.site_id, [charger.outlet.site_id for charger in chargers.values()])
-    unlisted = np.flatnonzero(is_unlisted & np.isfinite(room_kw).any(axis=1))
+    problem, stays = plan.problem, plan.problem.stays
+    offered_kw = np.abs(plan.chosen.schedule.offers_kw(problem)) * ~stays.is_storage[stays.slot_stay]
+    is_listed = lists_chargers(problem.sites, chargers)
+    # A session may name a charger that its site does not list.
+    stray_kw = problem.vehicle_sums(offered_kw * (is_listed[stays.site] & (stays.charger_id == ""))[stays.slot_stay])
+    room_kw[:, : times.steps] -= stray_kw
+    unlisted = np.flatnonzero(~is_listed & np.isfinite(room_kw).any(axis=1))
     shares = [
         *_for_chargers(db, plan, times, list(chargers.values()), usual_kw, room_kw, offered_kw),
         *_for_sockets(db, plan, unlisted, usual_kw, room_kw, offered_kw),
@@ -118,7 +122,7 @@ def _for_chargers(
     chargers = [charger for charger in chargers if charger.outlet.site_id in site_rows]
     used_sites = {charger.outlet.site_id: site_rows[charger.outlet.site_id] for charger in chargers}
     sites = {site_id: Bottleneck.of(usual_kw[site], room_kw[site]) for site_id, site in used_sites.items()}
-    paths = _paths(db, times, chargers, sites)
+    paths = _paths(db, plan, times, chargers, sites)
     limited = {c.outlet.site_id for c, path in zip(chargers, paths) if any(np.isfinite(b.left).any() for b in path)}
     planned = _planned_loads(plan, times, chargers, offered_kw)
     for path, load in zip(paths, planned):
@@ -134,14 +138,20 @@ def _for_chargers(
 
 
 def _paths(
-    db: Database, times: Times, chargers: Sequence[Charger], sites: Mapping[str, Bottleneck]
+    db: Database, plan: Plan, times: Times, chargers: Sequence[Charger], sites: Mapping[str, Bottleneck]
 ) -> list[list[Bottleneck]]:
     """For each charger, all that its power passes."""
-    query = "SELECT circuit_id, parent_id, coalesce(limit_kw, 'inf'), coalesce(limit_a, 'inf') FROM circuits"
+    query = "SELECT circuit_id, parent_id, coalesce(limit_kw, 'inf'), coalesce(limit_a, 'inf') FROM day_circuits"
     circuits = {
         name: (parent_id, Bottleneck.of(limit_kw, times.limit_kw("circuit", name, limit_kw), limit_a))
         for name, parent_id, limit_kw, limit_a in db.execute(query).fetchall()
     }
+    # Within the horizon, the plan may have had less, as beside the appointments of `balance`.
+    known = plan.problem.circuits
+    for name, limit_kw, limit_a in zip(known.name, known.import_limit_kw, known.limit_a):
+        if name.startswith("circuit "):
+            left = circuits[name.removeprefix("circuit ")][1].left[:, : times.steps]
+            np.minimum(left, [limit_kw, *[limit_a] * 3], out=left)
     paths = []
     for charger in chargers:
         own = Bottleneck.of(np.inf, times.limit_kw("charger", charger.outlet.charger_id, np.inf))
@@ -199,9 +209,12 @@ def _for_sockets(
     vehicles = np.flatnonzero(~stays.is_storage)
     charge_kw, phases = np.zeros(len(sites)), np.zeros(len(sites), np.int64)
     np.maximum.at(charge_kw, stays.site[vehicles], stays.charge_kw[vehicles])
-    np.maximum.at(phases, stays.site[vehicles], np.where(stays.phases > 0, stays.phases, 3)[vehicles])
-    outlets = [unlisted_outlet(sites.site_id[s], int(phases[s]), charge_kw[s], EVERY_CONNECTOR) for s in rows]
-    rows, outlets = rows[sockets[rows] > 0], [outlet for outlet, s in zip(outlets, rows) if sockets[s] > 0]
+    np.maximum.at(phases, stays.site[vehicles], assumed_phases(stays)[vehicles])
+    is_empty = charge_kw == 0
+    phases[is_empty], charge_kw[is_empty] = 3, USUAL_POST_KW
+    phases[charge_kw > HIGHEST_AC_KW] = 0
+    rows = rows[sockets[rows] > 0]
+    outlets = [unlisted_outlet(sites.site_id[site], int(phases[site]), EVERY_CONNECTOR) for site in rows]
     kw_per_a = np.array([outlet.watts_per_a / 1000 for outlet in outlets])
     wanted_a = np.maximum(np.ceil(charge_kw[rows] / kw_per_a - ROUND_OFF), LOWEST_A)
     amperes = np.minimum(np.floor(usual_kw[rows] / sockets[rows] / kw_per_a + ROUND_OFF), wanted_a)

@@ -5,12 +5,13 @@ from datetime import date
 
 import numpy as np
 
-from evpipe.problem import Floats, Ints
+from evpipe.problem import Floats, Horizon, Ints
 from evpipe.problem.battery import taper_kwh_per_kw
 from evpipe.problem.schedule import IDLE_KW
 from evpipe.publish.plan import Plan
-from evpipe.publish.profiles.profile import FOREVER, Outlet, Profile
-from evpipe.publish.profiles.wiring import Charger, unlisted_outlet
+from evpipe.publish.profiles.profile import FOREVER, Profile
+from evpipe.publish.profiles.wiring import Charger, lists_chargers, unlisted_outlet
+from evpipe.solve.fit.posts import assumed_phases
 
 FULL_KWH = 1e-3
 """A battery is full this far below its capacity."""
@@ -18,36 +19,62 @@ FULL_KWH = 1e-3
 
 def stay_offers(plan: Plan, day: date, chargers: Mapping[str, Charger]) -> list[Profile]:
     """From each vehicle's arrival, or the horizon's start, to its departure or the horizon's end."""
-    stays, horizon = plan.problem.stays, plan.problem.horizon
-    start_s, end_s = int(horizon.start.timestamp()), int(horizon.end.timestamp())
-    departure_s = start_s + np.rint(stays.departure_h * 3600).astype(np.int64)
-    from_s = np.maximum(start_s + np.rint(stays.arrival_h * 3600).astype(np.int64), start_s)
-    to_s = np.minimum(departure_s, end_s)
-    departure_s[(stays.purpose == "end of horizon") & (to_s == end_s)] = FOREVER
-    stay, starts_s, watts = _periods(plan, from_s, to_s)
+    stays, sites, horizon = plan.problem.stays, plan.problem.sites, plan.problem.horizon
+    from_s, to_s = _spans_s(plan)
+    is_open = (stays.purpose == "end of horizon") & (to_s == int(horizon.end.timestamp()))
+    departure_s = np.where(is_open, FOREVER, _seconds(horizon, stays.departure_h)).tolist()
+    stay, starts_s, watts = _periods(plan, _limits_kw(plan, chargers), from_s, to_s)
     edges = np.searchsorted(stay, np.arange(len(stays) + 1)).tolist()
-    all_starts_s, all_watts, offers = starts_s.tolist(), watts.tolist(), []
-    for row in np.flatnonzero((from_s < to_s) & ~stays.is_storage).tolist():
+    finds_no_charger = lists_chargers(sites, chargers)[stays.site] & (stays.charger_id == "") & (stays.step_count == 0)
+    all_starts_s, all_watts, phases, offers = starts_s.tolist(), watts.tolist(), assumed_phases(stays).tolist(), []
+    for row in np.flatnonzero((from_s < to_s) & ~stays.is_storage & ~finds_no_charger).tolist():
+        if charger := chargers.get(stays.charger_id[row]):
+            outlet = charger.outlet._replace(
+                phases=phases[row], watts_per_a=round(float(stays.kw_per_a[row]) * 1000, 6)
+            )
+        else:
+            outlet = unlisted_outlet(sites.site_id[stays.site[row]], phases[row])
         periods = slice(edges[row], edges[row + 1])
-        outlet = _outlet(plan, row, chargers)
-        names = stays.vehicle_id[row], stays.stay_id[row], row, int(departure_s[row])
+        names = stays.vehicle_id[row], stays.stay_id[row], row, departure_s[row]
         offers.append(Profile(outlet, day, all_starts_s[periods], all_watts[periods], int(to_s[row]), *names))
     return offers
 
 
-def _outlet(plan: Plan, row: int, chargers: Mapping[str, Charger]) -> Outlet:
-    stays = plan.problem.stays
-    phases = int(stays.phases[row])
-    if not stays.charger_id[row]:
-        return unlisted_outlet(plan.problem.sites.site_id[stays.site[row]], phases, stays.charge_kw[row])
-    watts_per_a = round(float(stays.kw_per_a[row]) * 1000, 6)
-    return chargers[stays.charger_id[row]].outlet._replace(phases=phases, watts_per_a=watts_per_a)
+def _seconds(horizon: Horizon, hours: Floats) -> Ints:
+    return int(horizon.start.timestamp()) + np.rint(hours * 3600).astype(np.int64)
 
 
-def _periods(plan: Plan, from_s: Ints, to_s: Ints) -> tuple[Ints, Ints, Floats]:
+def _spans_s(plan: Plan) -> tuple[Ints, Ints]:
+    """When each stay has its socket. At a listed charger that may be a part of the stay, and no two overlap."""
+    stays, horizon = plan.problem.stays, plan.problem.horizon
+    from_h, to_h = np.clip([stays.arrival_h, stays.departure_h], 0, horizon.steps * horizon.step_hours)
+    first_h = np.where(stays.step_count, (stays.first_step + stays.missed_before) * horizon.step_hours, from_h)
+    last_h = np.where(stays.step_count, (stays.end_step - stays.missed_after) * horizon.step_hours, from_h)
+    is_listed = stays.charger_id != ""
+    from_h = np.where(is_listed & (first_h - from_h >= horizon.step_hours), first_h, from_h)
+    to_h = np.where(is_listed & (to_h - last_h >= horizon.step_hours), last_h, to_h)
+    latest: dict[str, int] = {}
+    for row in sorted(np.flatnonzero(is_listed).tolist(), key=lambda row: (first_h[row], last_h[row])):
+        if (before := latest.get(stays.charger_id[row])) is not None:
+            to_h[before] = max(last_h[before], min(to_h[before], first_h[row]))
+            from_h[row] = max(from_h[row], to_h[before])
+        if from_h[row] < to_h[row]:
+            latest[stays.charger_id[row]] = row
+    return _seconds(horizon, from_h), _seconds(horizon, to_h)
+
+
+def _limits_kw(plan: Plan, chargers: Mapping[str, Charger]) -> Floats:
+    """For each slot. A vehicle that takes less than its charger's lowest current is still offered that."""
+    stays, offered_kw = plan.problem.stays, plan.chosen.schedule.offers_kw(plan.problem)
+    lowest_kw = np.array([chargers[name].min_a if name else 0 for name in stays.charger_id]) * stays.kw_per_a
+    is_full_power = (offered_kw > IDLE_KW) & (offered_kw > stays.charge_kw[stays.slot_stay] - IDLE_KW)
+    return np.where(is_full_power, np.maximum(offered_kw, lowest_kw[stays.slot_stay]), offered_kw)
+
+
+def _periods(plan: Plan, offered_kw: Floats, from_s: Ints, to_s: Ints) -> tuple[Ints, Ints, Floats]:
     """The stay, start and watts of each period, in that order. Time without an offer is held at zero."""
     stays, horizon = plan.problem.stays, plan.problem.horizon
-    offered_kw, step_s = plan.chosen.schedule.offers_kw(plan.problem), horizon.step_minutes * 60
+    step_s = horizon.step_minutes * 60
     step_start_s = int(horizon.start.timestamp()) + stays.slot_step * step_s
     on_s = step_start_s + np.rint(stays.slot_from * step_s).astype(np.int64)
     off_s = step_start_s + np.rint(stays.slot_until * step_s).astype(np.int64)

@@ -123,7 +123,7 @@ class Profile(NamedTuple):
             return self
         # The allowance is for a solver's round-off, and for that to tenths of a watt.
         amperes = (math.copysign(math.floor(abs(power) / per_a + 1e-3), power) for power in self.watts)
-        return self.with_periods(zip(self.starts_s, (whole * per_a + 0.0 for whole in amperes)))
+        return self.with_periods(zip(self.starts_s, (round(whole * per_a, 1) + 0.0 for whole in amperes)))
 
     def acts_like(self, other: "Profile | None", from_s: int) -> bool:
         """Whether a charger does the same under both from that time on."""

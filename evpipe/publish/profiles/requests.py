@@ -65,7 +65,7 @@ def validate(request: Request, version: str) -> None:
 
 def _periods(profile: Profile, unit: str) -> list[Request]:
     outlet, from_s = profile.outlet, profile.from_s
-    rates = [round(watts / (outlet.watts_per_a if unit == "A" else 1), 1) for watts in profile.watts]
+    rates = [round(watts / outlet.watts_per_a, 1) for watts in profile.watts] if unit == "A" else profile.watts
     # A DC charger rejects a number of phases, and one that is not listed may be DC. Three are the default.
     is_ac = outlet.phases and (outlet.charger_id or unit == "A" or outlet.phases < 3)
     phases = {"numberPhases": outlet.phases} if is_ac else {}

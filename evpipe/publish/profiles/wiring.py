@@ -1,13 +1,22 @@
 """The listed chargers, and what is assumed of a socket that is not listed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from evpipe.publish.profiles.profile import Outlet
-from evpipe.store.connection import Database, run_script
+import numpy as np
 
-USUAL_VOLTS, LOWEST_A = 230.0, 6.0
-MOST_AC_KW = 44.0
-"""63 A on three phases. A vehicle that takes more is on DC."""
+from evpipe.problem import Bools, Sites
+from evpipe.publish.profiles.profile import Outlet
+from evpipe.solve.fit.posts import KW_PER_A, LOWEST_A
+from evpipe.store.connection import Database
+
+# A DC charger loads the three lines evenly.
+CHARGERS = f"""
+    SELECT site_id, charger_id, coalesce(ocpp_station, charger_id), ocpp_connector, phase_count,
+           volts * if(phase_count = 0, 3, phase_count), circuit_id, max_kw,
+           coalesce(min_a, if(phase_count = 0, 0, {LOWEST_A})),
+           [phase_count = 0 OR list_contains(pins, line) FOR line IN [0, 1, 2]]
+    FROM day_chargers ORDER BY charger_id"""
 
 
 @dataclass(frozen=True)
@@ -21,12 +30,14 @@ class Charger:
 
 
 def read_chargers(db: Database) -> dict[str, Charger]:
-    run_script(db, "publish/chargers.sql", {})
-    rows = db.execute("FROM profile_chargers ORDER BY charger_id").fetchall()
     count = len(Outlet._fields)
-    return {row[1]: Charger(Outlet(*row[:count]), *row[count:]) for row in rows}
+    return {row[1]: Charger(Outlet(*row[:count]), *row[count:]) for row in db.execute(CHARGERS).fetchall()}
 
 
-def unlisted_outlet(site_id: str, phases: int, charge_kw: float, connector: int = 1) -> Outlet:
-    phases = phases or 3
-    return Outlet(site_id, "", "", connector, phases if charge_kw <= MOST_AC_KW else 0, USUAL_VOLTS * phases)
+def lists_chargers(sites: Sites, chargers: Mapping[str, Charger]) -> Bools:
+    listing = {charger.outlet.site_id for charger in chargers.values()}
+    return np.array([site_id in listing for site_id in sites.site_id])
+
+
+def unlisted_outlet(site_id: str, phases: int, connector: int = 1) -> Outlet:
+    return Outlet(site_id, "", "", connector, phases, KW_PER_A * 1000 * (phases or 3))

@@ -32,8 +32,9 @@ def ids(index):
 
 def kwh(station, start, end):
     """What a DC socket gives, which is inf if any minute has no limit."""
-    minutes = range(int(at(start).timestamp()), int(at(end).timestamp()), 60)
-    return round(sum(station.offer(1, time_s) for time_s in minutes) / 60_000, 6)
+    from_s, to_s = at(start).timestamp(), at(end).timestamp()
+    edges_s = [from_s, *sorted(time_s for time_s in station.changes_s() if from_s < time_s < to_s), to_s]
+    return round(sum(station.offer(1, begin) * (end - begin) for begin, end in zip(edges_s, edges_s[1:])) / 3.6e6, 2)
 
 
 @pytest.mark.parametrize("version", ["1.6", "2.0.1"])
@@ -78,7 +79,7 @@ def test_bookings_come_and_go_and_the_others_keep_their_ids(fleet, version):
     assert (after["late"], after[""]) == (before["late"], before[""]) and after["new"] not in before.values()
     assert set(station.profiles) == set(after.values())
     # The replan begins at 09:15, and the car goes on charging until then.
-    assert kwh(station, "09:07", "09:15") == pytest.approx(10 * 8 / 60)
+    assert kwh(station, "09:07", "09:15") == round(10 * 8 / 60, 2)
     assert kwh(station, "09:07", "12:00") + kwh(station, "13:00", "18:00") + kwh(station, "19:00", "23:59") < math.inf
 
     replan(Runner(), str(fleet.root), at("09:22"))
@@ -98,14 +99,14 @@ def test_a_car_that_came_since_the_last_plan_waits_for_the_next_step(fleet):
 @pytest.mark.parametrize(("version", "waiting"), [("1.6", 2), ("2.1", 0)])
 def test_stays_that_touch_take_turns_on_the_stack_levels(fleet, version, waiting):
     fleet.settings(f'[ocpp]\nversion = "{version}"\nmax_stack_level = 2')
-    rows = [f"car,{DAY} 0{hour}:00,{DAY} 0{hour + 1}:00,{hour}" for hour in (1, 2, 3, 4)]
+    rows = [f"car,{DAY} 0{hour}:00,{DAY} 0{hour + 1}:00,{hour + 4}" for hour in (1, 2, 3, 4)]
     fleet.write("sessions", "\n".join(["vehicle_id,arrival,departure,energy_kwh", *rows]))
     fleet.run()
     index = send(fleet, station := Station(version, {1: 0}, max_stack_level=2))
     assert list(index["stack_level"]) == [1, 2, 1, 2] and index["send_after"].count() == waiting
-    assert kwh(station, "01:00", "03:00") == pytest.approx(3, abs=0.01)
+    assert kwh(station, "01:00", "03:00") == 5 + 6
     send_folder(fleet.root / "out" / DAY / "ocpp", {None: station}, at("03:00").timestamp())
-    assert kwh(station, "03:00", "05:00") == pytest.approx(7, abs=0.01)
+    assert kwh(station, "03:00", "05:00") == 7 + 8
 
 
 def test_without_listed_chargers_all_sockets_share_one_fallback(fleet):
