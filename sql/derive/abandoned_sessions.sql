@@ -27,3 +27,19 @@ UPDATE day_open_sessions o SET is_abandoned = true FROM (
     )
     SELECT file, line FROM old ANTI JOIN drawing USING (file, line)
 ) a WHERE a.file = o.file AND a.line = o.line;
+
+-- One that names no charger is over when, half a day or more later, all the site's chargers have other cars.
+UPDATE day_open_sessions o SET replaced_at = least(replaced_at, f.time) FROM (
+    WITH recent AS (
+        SELECT * FROM day_placed_sessions
+        WHERE coalesce(departure, arrival) >= (SELECT min(arrival) FROM day_open_sessions WHERE NOT is_abandoned) AND arrival < $end
+    ), crowds AS (
+        SELECT o.file, o.line, o.place, t.arrival AS time, count(DISTINCT coalesce(s.station_id, s.file || s.line)) AS cars
+        FROM day_open_sessions o
+        JOIN recent t ON t.place = o.place AND t.arrival >= o.arrival + INTERVAL 12 HOUR
+        JOIN recent s ON s.place = o.place AND s.arrival <= t.arrival AND coalesce(s.departure > t.arrival, s.arrival > o.arrival)
+        WHERE o.departure_is_guess AND o.station_id IS NULL AND NOT o.is_abandoned AND EXISTS (FROM day_chargers) GROUP BY ALL
+    )
+    SELECT file, line, min(time) AS time FROM crowds
+    WHERE cars >= (SELECT nullif(count(*), 0) FROM day_chargers WHERE site_id = place) GROUP BY ALL
+) f WHERE f.file = o.file AND f.line = o.line;

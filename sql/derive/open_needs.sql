@@ -1,6 +1,7 @@
 -- What each open session of the horizon has had so far. Energies are at the plug.
 CREATE OR REPLACE TEMP TABLE day_open_needs AS
-SELECT s.file, s.line, s.session_id, s.vehicle_id, s.site_id, s.arrival, s.departure, s.charge_kw, came_kwh,
+SELECT s.file, s.line, s.session_id, s.vehicle_id, s.site_id, s.arrival, s.departure, came_kwh,
+       least(s.charge_kw, (SELECT max_kw FROM day_chargers WHERE charger_id = s.station_id)) AS charge_kw,
        departure_is_guess, need_is_guess, greatest(epoch($seen::TIMESTAMPTZ) - epoch(s.arrival), 0) / 3600 AS stayed_h,
        greatest(floor(epoch(s.departure) / $step_seconds) - ceil(epoch(greatest(s.arrival, $start)) / $step_seconds), 0)
            AS whole_steps_left,

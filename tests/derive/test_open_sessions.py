@@ -103,3 +103,10 @@ def test_a_later_export_closes_a_session_with_no_name_and_its_twin_keeps_its_own
     replan_at(site, "09:00")
     assert site.rows("SELECT station_id, energy_kwh FROM sessions ORDER BY 1") == [("one", 3), ("two", None)]
     assert site.rows("SELECT session_id FROM open_sessions") == [(names[1],)]
+
+
+def test_one_that_names_no_charger_gives_way_once_all_chargers_have_other_cars(site):
+    site.write("chargers", "charger_id,max_kw\npost,10")
+    sessions(site, "yesterday,,,2026-06-09 09:00,,", f"today,,,{DAY} 00:00,,")
+    site.run()
+    assert site.rows("SELECT stay_id, charger_id FROM stays") == [("today", "post")]
