@@ -26,6 +26,7 @@ DEFAULT_STAY_H, DEFAULT_KWH = 4.0, 12.0
 EVENING_H, MORNING_H = 16, 7
 TYPED_STAY_SHARE, TYPED_ENERGY_SHARE = 0.8, 0.6
 """Of what a driver types, what is expected where history cannot tell. Drivers ask for more than they use."""
+MOST_OUTCOMES = 400
 TINY = 1e-3
 MORE = np.append(0, np.geomspace(0.1, 200, 110))
 """The hours to come, and quarters of the kWh, among which quantiles are looked for."""
@@ -107,7 +108,7 @@ def outcomes_of(sessions: Sessions, row: int, past: Sessions) -> Outcomes:
     default_weight = DEFAULT_WEIGHT + SITE_WEIGHT - local.sum()
     default_weight += SITE_WEIGHT * max(1 - tested, 0) * (defaults.basis == "typed")
     shares = {"driver": own.sum(), "site": local.sum(), defaults.basis: default_weight}
-    used = np.flatnonzero(own + local > 1e-5 * sum(shares.values()))
+    used = np.argsort(-(own + local), kind="stable")[: min(MOST_OUTCOMES, np.count_nonzero(own + local))]
     weight = np.append((own + local)[used], default_weight * defaults.weight)
     return Outcomes(
         weight / weight.sum(),

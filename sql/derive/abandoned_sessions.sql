@@ -1,19 +1,12 @@
 -- $seen is when the open sessions were last known to be open.
 
--- A session that was never closed is over when the next one begins at its charger or for its vehicle.
-UPDATE day_open_sessions o SET replaced_at = n.arrival FROM (
-    SELECT o.file, o.line, least(c.arrival, v.arrival) AS arrival FROM day_open_sessions o
-    ASOF LEFT JOIN day_placed_sessions c ON c.place = o.place AND c.station_id = o.station_id AND c.arrival > o.arrival
-    ASOF LEFT JOIN sessions v ON v.vehicle_id = o.vehicle_id AND v.arrival > o.arrival
-) n WHERE departure_is_guess AND n.file = o.file AND n.line = o.line;
-
--- It is also over when its meter has stood still for longer than cars stay at its site.
+-- A session that was never closed is over when its meter has stood still for longer than cars stay at its site.
 UPDATE day_open_sessions o SET is_abandoned = true FROM (
     WITH patience AS (
         SELECT place, 1.5 * quantile_cont(epoch(departure) - epoch(arrival), 0.99) AS seconds FROM day_placed_sessions
         WHERE departure BETWEEN $since AND $seen GROUP BY place
     ), old AS (
-        SELECT o.*, $seen::TIMESTAMPTZ - to_seconds(greatest(seconds, $patience_seconds)) AS since
+        SELECT o.*, $seen::TIMESTAMPTZ - to_seconds(greatest(seconds, $patience_s)) AS since
         FROM day_open_sessions o LEFT JOIN patience USING (place) WHERE departure_is_guess AND arrival < since
     ), recent AS (
         SELECT energy_kwh, time, coalesce('s' || session_id, 'v' || vehicle_id, 'c' || charger_id) AS meter

@@ -2,8 +2,10 @@
 -- between trips, and the most sessions that it has ever had at once.
 WITH changes AS (
     SELECT coalesce(s.site_id, v.site_id, o.site_id) AS site_id,
-           unnest([arrival, coalesce(departure, 'infinity')]) AS time, unnest([1, -1]) AS change
+           -- A session that was never closed must not count for ever.
+           unnest([arrival, coalesce(s.departure, g.departure, arrival + INTERVAL 1 HOUR)]) AS time, unnest([1, -1]) AS change
     FROM sessions s CROSS JOIN day_only_site o LEFT JOIN day_vehicles v USING (vehicle_id)
+    LEFT JOIN day_guessed_ends g ON g.file = s.file AND g.line = s.line
 ), busiest AS (
     SELECT site_id, max(present) AS sessions FROM (
         SELECT site_id, sum(change) OVER (PARTITION BY site_id ORDER BY time) AS present FROM changes

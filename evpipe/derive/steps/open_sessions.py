@@ -4,8 +4,10 @@
 """
 
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from evpipe.derive.derivation import Derivation
@@ -26,8 +28,7 @@ SURE = 0.9
 LEAST_AHEAD_H = 1.0
 """A car that is still there and drawing can always go on for this long, so that it lasts until the next replan."""
 DESCRIBED = """file, line, full_kwh, driver, place AS site_id, plug_kwh AS energy_kwh,
-               epoch(arrival) AS arrival_s, hour(arrival) + minute(arrival) / 60 AS clock_h,
-               isodow(arrival) > 5 AS is_weekend, (epoch(departure) - arrival_s) / 3600 AS stay_h,
+               epoch(arrival) AS arrival_s, (epoch(departure) - arrival_s) / 3600 AS stay_h,
                nullif(greatest(epoch(requested_departure) - arrival_s, 0), 0) / 3600 AS typed_stay_h,
                nullif(requested_kwh, 0) AS typed_kwh"""
 
@@ -38,13 +39,17 @@ def guess_departures(day: Derivation) -> None:
     if not scalar(day.db, "SELECT count(*) FROM day_open_sessions"):
         return
     seen = seen_at(day)
-    day.run_sql("derive/abandoned_sessions", seen=seen, since=seen - HISTORY, patience_seconds=PATIENCE.total_seconds())
-    _warn_of_abandoned(day)
+    day.run_sql("derive/replaced_sessions")
+    query = """SELECT bool_or(arrival < $1 OR station_id IS NULL AND EXISTS (FROM day_chargers)) FROM day_open_sessions
+               WHERE departure_is_guess AND coalesce(replaced_at > $2, true)"""
+    if scalar(day.db, query, [seen - PATIENCE, day.horizon.start]):
+        day.run_sql("derive/abandoned_sessions", seen=seen, since=seen - HISTORY, patience_s=PATIENCE.total_seconds())
+        _warn_of_abandoned(day)
     day.db.execute("DELETE FROM day_open_sessions WHERE is_abandoned OR replaced_at <= ?", [day.horizon.start])
     known = arrays(day.db, f"SELECT {DESCRIBED} FROM day_open_sessions")
     if not len(known["line"]):
         return
-    sessions, past, car = Sessions(**fields_among(Sessions, known)), _history(day), day.settings.get(UnknownVehicle)
+    sessions, past, car = _described(day, known), _history(day), day.settings.get(UnknownVehicle)
     end_s, energy_kwh, step_s = np.zeros(len(known["line"])), known["full_kwh"].copy(), day.horizon.step_minutes * 60
     for row, key in enumerate(zip(known["file"], known["line"].tolist())):
         day.outcomes[key] = outcomes = outcomes_of(sessions, row, past)
@@ -86,7 +91,13 @@ def _history(day: Derivation) -> Sessions:
     query = f"""SELECT {DESCRIBED} FROM day_placed_sessions
                 WHERE departure BETWEEN $1 AND $2 AND departure > arrival AND plug_kwh > 0
                 QUALIFY row_number() OVER (PARTITION BY place ORDER BY arrival DESC, file, line) <= {MOST_PAST}"""
-    return Sessions(**fields_among(Sessions, arrays(day.db, query, [seen_at(day) - HISTORY, seen_at(day)])))
+    return _described(day, arrays(day.db, query, [seen_at(day) - HISTORY, seen_at(day)]))
+
+
+def _described(day: Derivation, columns: dict[str, Any]) -> Sessions:
+    local = pd.to_datetime(columns["arrival_s"], unit="s", utc=True).tz_convert(day.workspace.zone)
+    clock_h, is_weekend = np.asarray(local.hour + local.minute / 60), np.asarray(local.dayofweek >= 5)
+    return Sessions(**fields_among(Sessions, columns), clock_h=clock_h, is_weekend=is_weekend)
 
 
 def _warn_of_abandoned(day: Derivation) -> None:

@@ -116,13 +116,24 @@ def _one_vehicle(
     soc_pct: np.ndarray,
 ) -> Chart:
     needs = report.frame(
-        """SELECT row, departure, round(100 * required_kwh / battery_kwh, 1) AS soc_pct
+        """SELECT row, departure, round(100 * required_kwh / battery_kwh, 1) AS soc_pct, guessed NOT NULL AS is_guess
            FROM current_stays
            JOIN (SELECT unnest($ids) AS vehicle_id, unnest(range(len($ids))) AS row) USING (vehicle_id)
            WHERE day = $day AND leaves_in_day AND purpose <> 'end of horizon' ORDER BY row, departure, stay""",
         ids=list(vehicle_ids),
     )
-    firsts = np.searchsorted(needs["row"], np.arange(1, len(names)))
+
+    def markers(name: str, rows: pd.DataFrame, symbol: str) -> dict[str, Any]:
+        firsts = np.searchsorted(rows["row"], np.arange(1, len(names)))
+        return {
+            "name": name,
+            "x": PerChoice(np.split(rows["departure"].to_numpy(), firsts)),
+            "y": PerChoice(np.split(rows["soc_pct"].to_numpy(), firsts)),
+            "mode": "markers",
+            "marker": {"color": RED, "symbol": symbol, "size": 10},
+        }
+
+    guesses = needs[needs["is_guess"]]
     traces: list[dict[str, Any]] = [
         {
             "name": "Charge",
@@ -132,13 +143,8 @@ def _one_vehicle(
             "line": {"color": GREEN},
             "yhoverformat": ".0f",
         },
-        {
-            "name": "Needed on leaving",
-            "x": PerChoice(np.split(needs["departure"].to_numpy(), firsts)),
-            "y": PerChoice(np.split(needs["soc_pct"].to_numpy(), firsts)),
-            "mode": "markers",
-            "marker": {"color": RED, "symbol": "triangle-up", "size": 10},
-        },
+        markers("Needed on leaving", needs[~needs["is_guess"]], "triangle-up"),
+        *([markers("Guessed need or departure", guesses, "triangle-up-open")] if len(guesses) else []),
         step_line("Power", edges, PerChoice(closed(power_kw)), BLUE, yaxis="y2"),
     ]
     layout = time_layout("Charge (%)", "kW", height=400)

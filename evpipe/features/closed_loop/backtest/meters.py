@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from evpipe.derive.steps.open_sessions import LEAST_AHEAD_H
 from evpipe.problem import Floats, Ints, Problem
 from evpipe.store.connection import Database, append
 
@@ -19,7 +20,8 @@ class SessionMeters:
         self._is_session = (stays.purpose != "trip") & (stays.stay_id != "") & bool(self._databases)
         self._total_kwh, self._unsent = np.zeros(len(stays)), list[pd.DataFrame]()
         self.have_news = False
-        """A live site plans again in every step. That changes nothing once no car wants or is offered anything."""
+        """Whether to plan again: a car that was still drawing has left, or one is and the plan is an hour old."""
+        self._sent_h = 0.0
         self._add(np.flatnonzero(self._is_session), stays.arrival_h[self._is_session], 0.0)
 
     def count(self, step: int, rows: Ints, held_kwh: Floats, offered_kw: Floats, power_kw: Floats) -> None:
@@ -27,7 +29,9 @@ class SessionMeters:
         stays, hours, is_session = self._truth.stays, self._truth.horizon.step_hours, self._is_session[rows]
         rows, held_kwh, offered_kw, power_kw = (each[is_session] for each in (rows, held_kwh, offered_kw, power_kw))
         room_kw = (stays.max_kwh[rows] - held_kwh) / stays.charge_efficiency[rows] / hours
-        self.have_news = bool((np.maximum(room_kw, offered_kw) > DRAWING_KW).any())
+        is_live, leaves = np.maximum(room_kw, offered_kw) > DRAWING_KW, stays.end_step[rows] == step + 1
+        is_old = (step + 1) * hours >= self._sent_h + LEAST_AHEAD_H - 1e-9
+        self.have_news = bool((is_live & ~leaves).any() and (is_old or (is_live & leaves).any()))
         if not len(rows):
             return
         # A car that gets full takes all that it is offered until then, and nothing afterwards.
@@ -41,7 +45,8 @@ class SessionMeters:
         self._total_kwh[rows] += power_kw * hours
 
     def send(self, now_h: float) -> None:
-        """Hands the controllers the readings up to this time."""
+        """Hands the controllers the readings up to this time, at which they plan."""
+        self._sent_h = now_h
         if not self._databases:
             return
         readings = pd.concat(self._unsent)
