@@ -45,6 +45,8 @@ class Derivation:
     """For a day that has a published plan, what that plan committed."""
     known_until: datetime | None = None
     """Bookings made, and readings taken, after this time are not known. With None, all the inputs count."""
+    has_readings: bool = False
+    """Whether meters have reported in the time that the timeline replays. If so, it has made day_metered."""
     outcomes: dict[tuple[str, int], Outcomes] = field(default_factory=dict)
     """What may become of each open session, by its file and line."""
 
@@ -62,6 +64,11 @@ class Derivation:
     @property
     def day_start(self) -> datetime:
         return local_midnight(self.day, self.workspace.zone)
+
+    @property
+    def read_until(self) -> datetime:
+        """Meter readings count up to this time."""
+        return min(self.horizon.start, self.known_until or self.horizon.start)
 
     @property
     def settings(self) -> Settings:

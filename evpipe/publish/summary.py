@@ -71,7 +71,7 @@ def _cost(run: Run, kpis: dict[str, tuple[float, float]]) -> list[str]:
 
 
 def _saving(run: Run) -> list[str]:
-    query = "SELECT saving, stored_value, missing_value FROM daily WHERE day = ?"
+    query = "SELECT saving, stored_value, missing_value FROM planned_days WHERE day = ?"
     saving, stored_value, missing_value = first_row(run.db, query, [run.day]) or (0, 0, 0)
     lines = [f"{round(saving, 2) + 0:,.2f} {run.workspace.settings.general.currency}"]
     if abs(stored_value) >= 0.005:

@@ -8,9 +8,11 @@ from evpipe.derive.steps import (
     baseline,
     devices,
     due_times,
+    following,
     forecasts,
     long_stays,
     lookahead,
+    metered_load,
     minutes,
     objectives,
     ocpp,
@@ -93,6 +95,8 @@ MODEL: list[Step] = [
     wishes.add_priorities,
     limits.run,
     plugging.run,
+    following.limit_powers,
+    metered_load.run,
     buses.add_margins,
     baseline.run,
     due_times.run,
@@ -104,7 +108,7 @@ MODEL: list[Step] = [
 """The problem, and then its further devices and terms."""
 SHARED_MODEL: Step = partial(sharing.plan_around_appointments, model=MODEL)
 """The same, beside the appointments of `balance`."""
-DAY_AHEAD_TERMS: list[Step] = [reserve.run, wishes.add_terms, open_needs.price_early_departures]
+DAY_AHEAD_TERMS: list[Step] = [reserve.run, wishes.add_terms, following.make_room, open_needs.price_early_departures]
 REPLAN_TERMS: list[Step] = [*DAY_AHEAD_TERMS, hold_position]
 DOUBTS: list[Step] = [silence.run, unused_rows.run, readings.run, defaults.run]
 """Warnings that the inputs do not suffice to say that every vehicle will be ready."""

@@ -79,7 +79,7 @@ WITH replanned AS (
     SELECT day, unnest(['cost', 'saving', 'co2_saving', 'demand_charge', 'vehicles_at_risk']),
            unnest([cost, saving, co2_saving, demand_charge, vehicles_at_risk]),
            unnest([baseline_cost, 0, 0, baseline_demand_charge, NULL])
-    FROM daily
+    FROM planned_days
     UNION ALL
     SELECT k.day, name, value, baseline_value FROM result_kpis k JOIN replanned p USING (run_id)
     WHERE p."end" IS NULL AND name = 'storage_at_day_end'

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from evpipe.derive.derivation import Derivation
-from evpipe.derive.timeline.replay import Charging, History, Holders, State, Trips
+from evpipe.derive.timeline.meters import find_charging
+from evpipe.derive.timeline.replay import History, Holders, State, Trips
 from evpipe.problem import Bools, Floats
 from evpipe.problem.arrays import fields_among
 from evpipe.problem.horizon import local_midnight
-from evpipe.resources import sql_text
 from evpipe.settings.sections.demand import Trips as TripSettings
 from evpipe.store.connection import arrays, registered, run_script, scalar
 
@@ -92,10 +92,9 @@ def _history(day: Derivation) -> History:
     query = """SELECT least(min(read_at) FILTER (uses_reading), min(from_time) FILTER (kind = 'session'),
                             greatest(min(from_time), ?)) FROM day_holders"""
     since = scalar(day.db, query, [day.day_start - timedelta(days=SETTLED_AFTER_DAYS + 2)]) or day.day_start
-    span = {"since": since - timedelta(hours=1), "start": day.horizon.start}
     return History(
         Holders(**fields_among(Holders, arrays(day.db, "FROM day_holders ORDER BY holder"))),
-        Charging(**arrays(day.db, sql_text("timeline/charging.sql"), span)),
+        find_charging(day, since - timedelta(hours=1)),
         Trips(**fields_among(Trips, arrays(day.db, TRIPS))),
     )
 

@@ -1,4 +1,4 @@
-"""The month's peaks so far: under the plans that were in force, when charging on arrival, and as listed in `peaks`."""
+"""The month's peaks so far: as metered or else as planned, when charging on arrival, and as listed in `peaks`."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -11,7 +11,7 @@ from evpipe.derive.derivation import Derivation
 from evpipe.problem import Floats, Ints
 from evpipe.problem.horizon import local_midnight
 from evpipe.resources import sql_text
-from evpipe.store.connection import arrays, registered
+from evpipe.store.connection import arrays, registered, scalar
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,11 @@ def months_after(day: Derivation, times: pd.DatetimeIndex) -> Ints:
 
 def find_month_power(day: Derivation) -> None:
     """Makes day_month_power and day_grid_peak."""
-    day.run_sql("timeline/peaks", month=local_midnight(day.day.replace(day=1), day.workspace.zone))
+    month = local_midnight(day.day.replace(day=1), day.workspace.zone)
+    day.run_sql("timeline/month_power", month=month)
+    if scalar(day.db, "SELECT EXISTS (FROM meter_readings WHERE time BETWEEN ? AND ?)", [month, day.read_until]):
+        day.run_sql("timeline/metered_month", month=month, until=day.read_until)
+    day.run_sql("timeline/grid_peak", month=month)
 
 
 def site_peaks(day: Derivation, tariff: str, charge: DemandCharge) -> SitePeaks:

@@ -58,7 +58,7 @@ def summarise_replan(run: Run, day: Derivation, plan: Plan) -> Printout:
     runs = run.run_id, scalar(run.db, "SELECT run_id FROM latest_plans WHERE day = ?", [run.day])
     new, old = (scalar(run.db, COST_FROM, [run_id, horizon.start]) for run_id in runs)
     blocks = {"Cost": [f"{new:,.2f} {currency} for the rest of the day, against {old:,.2f} in the day-ahead plan"]}
-    if (saving := scalar(run.db, "SELECT saving FROM daily WHERE day = ?", [run.day])) is not None:
+    if (saving := scalar(run.db, "SELECT saving FROM planned_days WHERE day = ?", [run.day])) is not None:
         blocks["Saving"] = [f"{saving:,.2f} {currency} for the whole day"]
     if plan.position.cost:
         imbalance_kwh = np.abs(moved_kw - asked_kw).sum() * horizon.step_hours

@@ -40,7 +40,7 @@ def write_steps(run: Run, plan: Plan) -> None:
 
 def write_figures(run: Run, plan: Plan) -> None:
     """For the whole day, also in a replan."""
-    query = "SELECT saving, co2_saving, demand_charge, baseline_demand_charge FROM daily WHERE day = ?"
+    query = "SELECT saving, co2_saving, demand_charge, baseline_demand_charge FROM planned_days WHERE day = ?"
     ((saving, co2_kg, plan_cost, baseline_cost),) = run.db.execute(query, [run.day]).fetchall()
     currency = run.workspace.settings.general.currency
     kpis = [("saving", saving, 0.0, currency), ("co2_saving", co2_kg, 0.0, "kg")]

@@ -19,7 +19,7 @@ GUESSES = """SELECT vehicle_id AS "Vehicle", arrival AS "Arrived", guessed AS "G
 
 
 def build(report: Report) -> Section | None:
-    days = report.frame("SELECT * FROM daily WHERE day = $day")
+    days = report.frame("SELECT * FROM planned_days WHERE day = $day")
     if days.empty:
         return None
     day, currency, notices = days.iloc[0], report.currency, in_force.notices(report)

@@ -53,6 +53,7 @@ def date_the_inputs(days: Derivation) -> dict[str, pa.Table]:
         "activations": "start",
         "peaks": "if(time <= $start, '-infinity', time)",
         "telemetry": "if(time <= $start, '-infinity'::TIMESTAMPTZ, 'infinity')",
+        "meter_readings": "if(time <= $start, '-infinity'::TIMESTAMPTZ, 'infinity')",
         "prices": f"if(tariff = $intraday, '-infinity', {PLANNED_AT})",
     }
     for kind in SITE_SERIES:
