@@ -96,7 +96,7 @@ def _history(day: Derivation) -> Sessions:
 
 def _described(day: Derivation, columns: dict[str, Any]) -> Sessions:
     local = pd.to_datetime(columns["arrival_s"], unit="s", utc=True).tz_convert(day.workspace.zone)
-    clock_h, is_weekend = np.asarray(local.hour + local.minute / 60), np.asarray(local.dayofweek >= 5)
+    clock_h, is_weekend = np.asarray(local.hour + local.minute / 60), np.asarray(local.day_of_week >= 5)
     return Sessions(**fields_among(Sessions, columns), clock_h=clock_h, is_weekend=is_weekend)
 
 
