@@ -69,7 +69,7 @@ class Stays:
     shortfall_weight: Floats
     """Multiplies the price of its shortfall, so that it comes before others."""
     charger_id: Texts
-    """Empty if its charger is not listed. The next four are then unused."""
+    """Empty if its charger is not listed. Of the next four, only `phases` is then used, as a guess."""
     circuit: Ints
     """Its lowest row in `Circuits`, or NO_CIRCUIT."""
     lines: Ints

@@ -5,6 +5,8 @@ WITH steps AS (
 ), planned AS (
     SELECT run_id, 'vehicle' AS kind, vehicle_id AS name, start, power_kw FROM result_schedule WHERE day = $day
     UNION ALL
+    SELECT run_id, 'offer', vehicle_id, start, offered_kw FROM result_schedule WHERE day = $day
+    UNION ALL
     SELECT run_id, kind, device_id, start, power_kw FROM result_device_power
     WHERE day = $day AND kind IN ('battery', 'generator')
     UNION ALL

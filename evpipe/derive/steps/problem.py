@@ -1,5 +1,7 @@
 """Makes the problem from day_stays, the sites and the series."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from evpipe.derive.derivation import Derivation
@@ -10,6 +12,7 @@ from evpipe.problem.arrays import fields_among
 from evpipe.settings.sections.event import Event
 from evpipe.settings.sections.objective import Objective
 from evpipe.settings.sections.tariffs import Tariff
+from evpipe.solve.fit.posts import assumed_phases
 from evpipe.store.connection import arrays
 
 STAYS_IN_ORDER = "FROM day_stays JOIN day_sites USING (site_id) ORDER BY vehicle_id, place, stay_id"
@@ -30,11 +33,11 @@ def run(day: Derivation) -> None:
 
 def _stays(day: Derivation) -> Stays:
     times = "(epoch(arrival) - $1) / 3600 AS arrival_h, (epoch(departure) - $1) / 3600 AS departure_h"
-    columns = arrays(
-        day.db, f"SELECT day_stays.* EXCLUDE (phases), site, {times} {STAYS_IN_ORDER}", [day.horizon.start.timestamp()]
-    )
+    query = f"SELECT day_stays.* REPLACE (coalesce(phases, 0) AS phases), site, {times} {STAYS_IN_ORDER}"
+    columns = arrays(day.db, query, [day.horizon.start.timestamp()])
     columns["first_step"], columns["end_step"] = day.horizon.whole_steps(columns["arrival_h"], columns["departure_h"])
-    return Stays.build(len(columns["site"]), **fields_among(Stays, columns))
+    stays = Stays.build(len(columns["site"]), **fields_among(Stays, columns))
+    return replace(stays, phases=assumed_phases(stays))
 
 
 def _sites(day: Derivation) -> Sites:

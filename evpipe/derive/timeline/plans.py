@@ -1,5 +1,7 @@
 """The plans in force, as a schedule for a new problem."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -25,8 +27,10 @@ def schedule_in_force(day: Derivation) -> Schedule:
     by_stay = np.where(
         stays.is_storage[:, None], power_kw("battery", stays.vehicle_id), power_kw("vehicle", stays.vehicle_id)
     )
-    return Schedule(
+    schedule = Schedule(
         by_stay[stays.slot_stay, stays.slot_step],
         power_kw("curtailment", day.problem.sites.site_id),
         generated_kw=-power_kw("generator", day.problem.generators.generator_id),
     )
+    offered_kw = (power_kw("offer", stays.vehicle_id) * ~stays.is_storage[:, None])[stays.slot_stay, stays.slot_step]
+    return replace(schedule, offered_kw=np.where(offered_kw != 0, offered_kw, schedule.offers_kw(day.problem)))

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 from evpipe.audit import AuditError, audit
 from evpipe.derive.derivation import Derivation, Step
+from evpipe.derive.fitting import abilities_of, suits_as_well
 from evpipe.derive.timeline.plans import schedule_in_force
 from evpipe.problem import Floats, Schedule
 from evpipe.problem.schedule import relative_gap
 from evpipe.publish.saving import peak_costs
 from evpipe.resources import sql_text
 from evpipe.settings.sections.solver import Solver
+from evpipe.solve.fit.posts import Abilities
 from evpipe.store.connection import scalar
 
 ROUND_OFF = 1e-6
@@ -25,11 +27,20 @@ def steadiest(day: Derivation, new: Schedule) -> Schedule:
     except AuditError:
         kept = None
     if kept and (kept.replay.shortfall_kwh - found.replay.shortfall_kwh).sum() < NEGLIGIBLE_KWH:
-        gap = relative_gap(kept.objective, found.lower_bound)
-        if gap <= max(found.gap, day.settings.get(Solver).gap) + ROUND_OFF:
+        gap = relative_gap(kept.objective - _cost_of_fitting(day), found.lower_bound)
+        if gap <= max(found.gap, day.settings.get(Solver).gap) + ROUND_OFF and suits_as_well(day, old, new):
             return replace(old, lower_bound=min(found.lower_bound, kept.objective))
     _warn_of_a_higher_peak(day, found.replay.grid_kw, old.grid_kw(problem))
     return new
+
+
+def _cost_of_fitting(day: Derivation) -> float:
+    """How far above its bound the plan in force was. Fitting the same optimum anew may cost less, which is no news."""
+    if abilities_of(day.settings) == Abilities():
+        return 0.0
+    return float(
+        scalar(day.db, "SELECT coalesce(max(excess_cost), 0) FROM result_excess_cost WHERE day = ?", [day.day])
+    )
 
 
 def _warn_of_a_higher_peak(day: Derivation, new_kw: Floats, old_kw: Floats) -> None:

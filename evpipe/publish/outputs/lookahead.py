@@ -11,7 +11,10 @@ def write(run: Run, plan: Plan) -> None:
     problem, schedule = plan.problem, plan.chosen.schedule
     stays, horizon = problem.stays, problem.horizon
     # Only the latest plan of a day is ever asked for these.
-    run.db.execute("DELETE FROM result_lookahead WHERE day = ? OR day < ?::DATE - 7", [run.day, run.day])
+    for table in ("result_lookahead", "result_excess_cost"):
+        run.db.execute(f"DELETE FROM {table} WHERE day = ? OR day < ?::DATE - 7", [run.day, run.day])
+    if np.isfinite(plan.chosen.lower_bound):
+        run.store("result_excess_cost", {"excess_cost": [plan.chosen.objective - plan.chosen.lower_bound]})
     slots = np.flatnonzero(schedule.power_kw * ~plan.slot_in_day)
     kinds = np.array(["vehicle", "battery"], object)
     stay = stays.slot_stay[slots]
@@ -23,6 +26,10 @@ def write(run: Run, plan: Plan) -> None:
             schedule.power_kw[slots],
         )
     ]
+    offers_kw = schedule.offers_kw(problem)
+    slots = np.flatnonzero(offers_kw * ~plan.slot_in_day * ~stays.is_storage[stays.slot_stay])
+    vehicles = labels(stays.vehicle_id, stays.slot_stay[slots])
+    parts.append((np.full(len(slots), "offer"), vehicles, stays.slot_step[slots], offers_kw[slots]))
     for kind, names, power_kw in (
         ("generator", problem.generators.generator_id, -schedule.generation_kw(problem)),
         ("curtailment", problem.sites.site_id, schedule.curtailed_kw),

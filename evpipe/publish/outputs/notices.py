@@ -1,15 +1,18 @@
 """The notices of earlier stages, and those that only the finished plan can give."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 
 import numpy as np
 
 from evpipe.audit.costs import overload_kw
+from evpipe.derive.fitting import abilities_of
 from evpipe.notices import Notice
 from evpipe.publish.causes import NO_FREE_SOCKET, TOO_LITTLE_TIME
 from evpipe.publish.plan import REPORTED_SHORTFALL_KWH, Plan
 from evpipe.publish.writing import store_notices
 from evpipe.settings.sections.solver import Solver
+from evpipe.solve.fit import dead_slots
 from evpipe.solve.fit.posts import is_trickle
 from evpipe.store.connection import scalar
 from evpipe.store.runs import Run
@@ -18,7 +21,7 @@ from evpipe.text import counted
 
 def write(run: Run, plan: Plan) -> None:
     found = [*_overloads(run, plan), *_early_shortfalls(plan), *_unmet_ends(plan), *_low_batteries(plan)]
-    found += [*_trickles(plan), *_open_gap(run, plan), *_later_plan(run)]
+    found += [*_trickles(plan), *_dead_sockets(run, plan), *_open_gap(run, plan), *_later_plan(run)]
     store_notices(run, found + plan.notices)
 
 
@@ -65,6 +68,18 @@ def _trickles(plan: Plan) -> Iterator[Notice]:
         message = f"{low_kwh:,.1f} of {all_kwh:,.1f} kWh, for {vehicles}, lie in limits below 6 A, at which an AC "
         message += "charger pauses; list the chargers in inputs/chargers.csv, and the plan keeps their lowest current"
         yield Notice("warning", "below 6 A", message)
+
+
+def _dead_sockets(run: Run, plan: Plan) -> Iterator[Notice]:
+    stays, horizon = plan.problem.stays, plan.problem.horizon
+    is_dead = dead_slots(plan.problem, plan.chosen.schedule, abilities_of(run.workspace.settings))
+    for row in np.unique(stays.slot_stay[is_dead & plan.slot_in_day]):
+        leaves = (horizon.start + timedelta(seconds=round(stays.departure_h[row] * 3600))).astimezone(
+            run.workspace.zone
+        )
+        message = f"{stays.vehicle_id[row]} cannot precondition all the time before it leaves at {leaves:%H:%M}: "
+        message += "the limits or sockets that it shares leave no room for its charger's lowest current"
+        yield Notice("warning", "preconditioning", message, stays.vehicle_id[row])
 
 
 def _later_plan(run: Run) -> Iterator[Notice]:

@@ -52,7 +52,7 @@ def _stays(plan: Plan) -> dict[str, object]:
         "missing_kwh": tidy(replayed.shortfall_kwh),
         "cause": pa.array(plan.causes, pa.string()),
         "charger_id": pa.array(stays.charger_id, pa.string(), mask=stays.charger_id == ""),
-        "phases": pa.array(stays.phases, mask=stays.phases == 0),
+        "phases": pa.array(stays.phases, mask=(stays.phases == 0) | (stays.charger_id == "")),
     }
 
 

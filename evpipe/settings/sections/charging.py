@@ -14,3 +14,9 @@ class Charging(Section):
     finish_late: bool = Field(
         False, description="Among equally cheap plans, the one that finishes just before each departure."
     )
+    precondition_minutes: int = Field(
+        0,
+        ge=0,
+        le=240,
+        description="For so long before each departure the socket is live, so that the cabin is heated from the grid.",
+    )

@@ -16,7 +16,10 @@ class Ocpp(Section):
         "W", description="The unit of the limits. With `A` they are whole amperes on each phase; DC chargers get watts."
     )
     max_periods: int = Field(
-        1024, ge=1, le=1024, description="The most periods that the chargers take in a profile. A longer one is split."
+        1024,
+        ge=1,
+        le=1024,
+        description="The most periods that chargers take in a profile. Plans keep to it; below 4, profiles are split.",
     )
     max_stack_level: int = Field(
         8, ge=2, le=1000, description="The highest stack level that the chargers take. The fallback has level 0."

@@ -1,6 +1,8 @@
 """What each stay's charger can offer."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,16 +13,17 @@ KW_PER_A = 0.23
 """On one phase at 230 V."""
 LOWEST_A = 6
 """IEC 61851-1 has no signal for less, so an AC post pauses below it."""
-HIGHEST_AC_KW = 3 * 63 * KW_PER_A + 1
+HIGHEST_AC_KW = 44.0
 """No AC connector carries more than 63 A on three phases."""
+SAME_OFFER_KW = 1e-7
 
 
 @dataclass(frozen=True)
 class Abilities:
     """What the chargers take in a profile, and what drivers ask of them."""
 
-    increment_a: float = 0.0
-    """AC limits are multiples of this; 0 if they are in watts."""
+    whole_amperes: bool = False
+    """Only on AC."""
     most_changes: int = 1022
     """How often the limit may change within a stay."""
     precondition_h: float = 0.0
@@ -54,3 +57,70 @@ def is_trickle(problem: Problem, schedule: Schedule) -> Bools:
     """For each slot, whether its limit is one at which an AC post would pause."""
     offers_kw = schedule.offers_kw(problem)
     return (offers_kw > IDLE_KW) & (offers_kw < lowest_offer_kw(problem.stays)[problem.stays.slot_stay] - IDLE_KW)
+
+
+def should_be_live(problem: Problem, precondition_h: float) -> Bools:
+    """For each slot, whether it reaches into the time for preconditioning before a real departure."""
+    stays, hours, stay = problem.stays, problem.horizon.step_hours, problem.stays.slot_stay
+    leaves = np.isin(stays.purpose, ("trip", "session")) & (stays.charge_kw > 0) & (precondition_h > 0)
+    until_h = (stays.slot_step + stays.slot_until) * hours
+    return np.asarray(leaves[stay] & (until_h > stays.departure_h[stay] - precondition_h + 1e-6))
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The offers that one stay's charger can make: zero, and from `lowest_kw` up in either direction."""
+
+    lowest_kw: float
+    increment_kw: float
+    """0 if any power will do."""
+    charge_kw: float
+    discharge_kw: float
+
+    @cached_property
+    def top_kw(self) -> float:
+        """The least offer at which the vehicle draws its highest power: 16 A, or 11.04 kW, for 11 kW."""
+        return float(self.at_least(self.charge_kw))
+
+    @property
+    def live_kw(self) -> float:
+        """The least offer that makes the socket live. A charger with no lowest current offers as much as an AC post."""
+        return self.lowest_kw or min(self.top_kw, LOWEST_A * (self.increment_kw or 3 * KW_PER_A))
+
+    def at_least(self, power_kw: Any) -> Floats:
+        return np.where(power_kw < 0, -self._down(-power_kw), self._up(power_kw)) + 0.0
+
+    def at_most(self, power_kw: Any) -> Floats:
+        return np.where(power_kw < 0, -self._up(-power_kw), self._down(power_kw)) + 0.0
+
+    def rungs_kw(self, most: int = 33) -> Floats:
+        """All its offers in order, or an even choice of them if there are more."""
+        count = most if self.increment_kw else most // 2
+        sizes_kw = (
+            np.linspace(min(self.lowest_kw, end_kw), end_kw, count) for end_kw in (self.top_kw, self.discharge_kw)
+        )
+        return np.unique(np.concatenate([[0], self._down(next(sizes_kw)), -self._down(next(sizes_kw))])) + 0.0
+
+    def _up(self, size_kw: Any) -> Floats:
+        if self.increment_kw:
+            size_kw = np.ceil((size_kw - IDLE_KW / 4) / self.increment_kw) * self.increment_kw
+        return np.where(size_kw > IDLE_KW / 4, np.maximum(size_kw, self.lowest_kw), 0)
+
+    def _down(self, size_kw: Any) -> Floats:
+        if self.increment_kw:
+            size_kw = np.floor((size_kw + IDLE_KW / 100) / self.increment_kw) * self.increment_kw
+        return np.where(size_kw > max(self.lowest_kw - IDLE_KW / 100, IDLE_KW), size_kw, 0)
+
+
+def ladders(stays: Stays, whole_amperes: bool) -> list[Ladder]:
+    increment_kw, lowest_kw = kw_per_a(stays) * whole_amperes, lowest_offer_kw(stays)
+    unit_kw = np.where(increment_kw > 0, increment_kw, 1)
+    lowest_kw = np.where(increment_kw > 0, np.ceil(lowest_kw / unit_kw - 1e-6) * unit_kw, lowest_kw)
+    return [
+        Ladder(*row) for row in np.transpose([lowest_kw, increment_kw, stays.charge_kw, stays.discharge_kw]).tolist()
+    ]
+
+
+def count_changes(offers_kw: Floats) -> Any:
+    """Along the last axis."""
+    return (np.abs(np.diff(offers_kw)) > SAME_OFFER_KW).sum(axis=-1)

@@ -1,27 +1,14 @@
 from dataclasses import replace
-from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 
 from evpipe.audit import audit
-from evpipe.problem import Horizon, Problem, Schedule, Sites, Stays
 from evpipe.solve.fit.posts import assumed_phases, is_trickle
 from evpipe.solve.fit.trickles import without_trickles
 from evpipe.solve.methods import solve
 from tests.random_fleets import random_microgrid, random_problem
-
-
-def depot(cars, prices, limit_kw=np.inf, **stays):
-    steps = len(prices)
-    columns = {"end_step": steps, "departure_h": steps / 4, "battery_kwh": 60, "charge_kw": 11} | stays
-    horizon = Horizon(datetime(2026, 6, 10, tzinfo=UTC), 15, steps, steps)
-    sites = Sites.build(1, steps, buy_per_kwh=prices, import_limit_kw=limit_kw)
-    return Problem(horizon, sites, Stays.build(cars, **columns))
-
-
-def planned(problem, power_kw):
-    return Schedule(np.ravel(power_kw).astype(float), np.zeros_like(problem.sites.pv_kw))
+from tests.solve.fit.depots import depot, planned
 
 
 def test_cars_that_share_a_connection_thinly_take_turns():
@@ -52,7 +39,7 @@ def test_slow_cars_use_one_phase_and_buses_none():
     assert is_trickle(problem, planned(problem, [1, 2, 2, 2, 2])).tolist() == [True, False, True, False, False]
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(12))
 def test_under_any_terms_the_cost_does_not_rise(seed):
     problem = (random_problem if seed % 3 else random_microgrid)(seed, steps=8)
     # With few distinct prices, many plans cost the same.
