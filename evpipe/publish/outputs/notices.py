@@ -13,7 +13,7 @@ from evpipe.publish.plan import REPORTED_SHORTFALL_KWH, Plan
 from evpipe.publish.writing import store_notices
 from evpipe.settings.sections.solver import Solver
 from evpipe.solve.fit import dead_slots
-from evpipe.solve.fit.posts import is_trickle
+from evpipe.solve.fit.posts import Abilities, is_trickle
 from evpipe.store.connection import scalar
 from evpipe.store.runs import Run
 from evpipe.text import counted
@@ -103,7 +103,10 @@ def _low_batteries(plan: Plan) -> Iterator[Notice]:
 def _open_gap(run: Run, plan: Plan) -> Iterator[Notice]:
     if plan.chosen.gap > 2 * run.workspace.settings.get(Solver).gap + 1e-6:
         message = f"the plan is valid, but proven only within {plan.chosen.gap:.1%} of the cheapest"
-        if plan.chosen.continuous is None:
+        if abilities_of(run.workspace.settings) != Abilities():
+            message += " plan that ignores [ocpp] rate_unit and max_periods, and preconditioning"
+            yield Notice("info", "gap", message)
+        elif plan.chosen.continuous is None:
             yield Notice("warning", "gap", message + "; a higher [solver] time_limit_seconds may improve it")
         else:
             strands = (plan.causes == NO_FREE_SOCKET).any()
