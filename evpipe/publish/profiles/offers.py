@@ -82,8 +82,9 @@ def _periods(plan: Plan, offered_kw: Floats, from_s: Ints, to_s: Ints) -> tuple[
     slots = np.flatnonzero((np.abs(offered_kw) > IDLE_KW) & (off_s > on_s))
     stay = np.concatenate([np.arange(len(stays)), stays.slot_stay[slots], stays.slot_stay[slots]])
     time_s = np.maximum(np.concatenate([from_s, off_s[slots], on_s[slots]]), from_s[stay])
-    # OCPP 1.6 allows one decimal.
-    watts = np.concatenate([np.zeros(len(stays) + len(slots)), (offered_kw[slots] * 1000).round(1)])
+    # OCPP 1.6 allows one decimal. Only a solver's round-off is rounded up, so that no limit is passed.
+    tenths = np.sign(offered_kw[slots]) * np.floor(np.abs(offered_kw[slots]) * 10_000 + 0.02)
+    watts = np.concatenate([np.zeros(len(stays) + len(slots)), tenths / 10 + 0.0])
     # The sort is stable, so of two changes at one time the offer comes last, and stays.
     order = np.lexsort((time_s, stay))
     stay, time_s, watts = stay[order], time_s[order], watts[order]
