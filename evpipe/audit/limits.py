@@ -8,6 +8,7 @@ from evpipe.audit.moments import circuit_moments, offers_kw, site_moments
 from evpipe.audit.replay import Replay
 from evpipe.audit.restated import grid_limits_kw, idle_range_kw, plugged_shares, slots, sum_by_site
 from evpipe.audit.tolerances import TOLERANCE
+from evpipe.audit.unbroken import broken_charges
 from evpipe.problem import Bools, Floats, Generators, Problem, Schedule
 from evpipe.problem.stays import STORAGE
 
@@ -74,6 +75,7 @@ def _vehicle_limits(problem: Problem, schedule: Schedule, replayed: Replay) -> I
     is_offer = stays.min_is_offer[stay] | (schedule.offered_kw is not None)
     is_modest = is_offer & (power_kw < offered_kw - slack_kw)
     yield "would take more of what its charger offers", is_modest & (discharging | ~takes_no_more)
+    yield from broken_charges(problem, schedule, replayed)
 
 
 def _site_limits(problem: Problem, schedule: Schedule, replayed: Replay) -> Iterator[tuple[str, Bools]]:

@@ -5,7 +5,7 @@ A mistake in a helper would pass an audit that called the same helper.
 
 import numpy as np
 
-from evpipe.audit.tolerances import NEARLY_FULL_KWH
+from evpipe.audit.tolerances import NEARLY_FULL_KWH, NOTICED_SHORTFALL_KWH
 from evpipe.problem import Bools, Floats, Ints, Problem, Sites, Stays
 from evpipe.problem.fleet import LEAST_CHARGE_EFFICIENCY
 from evpipe.problem.stays import STORAGE
@@ -48,6 +48,9 @@ def shortfall_costs(problem: Problem, shortfall_kwh: Floats) -> Floats:
     """For each stay. A site's battery pays less than a driver, and pays the square only if that is the only price."""
     stays, terms = problem.stays, problem.terms
     linear, squared = terms.shortfall_per_kwh * shortfall_kwh, terms.shortfall_per_kwh2 * shortfall_kwh**2
+    # Else a small lack would be cheaper than the whole step with which a charger that can only be started mends it.
+    is_unserved = stays.start_only & (shortfall_kwh >= NOTICED_SHORTFALL_KWH)
+    linear = linear + is_unserved * terms.shortfall_per_kwh * stays.charge_kw * problem.horizon.step_hours
     battery = LEAST_CHARGE_EFFICIENCY * stays.discharge_efficiency * (linear if terms.shortfall_per_kwh else squared)
     return np.where(stays.purpose == STORAGE, battery, linear + squared) * stays.shortfall_weight
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from evpipe.problem import Floats, PeakCost, Problem, Schedule
+from evpipe.problem import Bools, Floats, PeakCost, Problem, Schedule
 from evpipe.solve.arrival import charge_on_arrival
 
 
@@ -16,9 +16,13 @@ class Baseline:
     lead_kwh: float
     """How much more the fleet's batteries start with under the plans, counted at the plug."""
     peaks: tuple[PeakCost, ...] = ()
+    is_started: Bools | None = None
+    """With chargers that can only be started, its own charges under way."""
 
     def own_problem(self, problem: Problem) -> Problem:
         stays, terms = replace(problem.stays, arrival_kwh=self.arrival_kwh), replace(problem.terms, peaks=self.peaks)
+        if self.is_started is not None:
+            stays = replace(stays, is_started=self.is_started)
         return replace(problem, stays=stays, terms=terms)
 
     def schedule(self, problem: Problem) -> Schedule:

@@ -20,6 +20,8 @@ FEWEST_PERIODS = 4
 
 
 def fit_to_chargers(day: Derivation, schedule: Schedule) -> Schedule:
+    if day.problem.stays.start_only.any():
+        return schedule
     problem, tidied = day.problem, _with_fewer_trickles(day.problem, schedule)
     fitted = fit(problem, tidied, abilities_of(day.settings))
     if fitted is not tidied:
@@ -37,6 +39,8 @@ def abilities_of(settings: Settings) -> Abilities:
 
 def suits_as_well(day: Derivation, old: Schedule, new: Schedule) -> bool:
     """Whether the chargers can follow an earlier schedule, and it keeps as many sockets live as a fitted one."""
+    if day.problem.stays.start_only.any():
+        return True
     abilities = abilities_of(day.settings)
     old_dead, new_dead = (dead_slots(day.problem, schedule, abilities).sum() for schedule in (old, new))
     return bool(old_dead <= new_dead and not unfit_stays(day.problem, old, abilities).any())

@@ -12,6 +12,7 @@ from evpipe.problem.circuits import NO_CIRCUIT
 STORAGE = "storage"
 """The purpose of a site's own battery: one stay over the whole horizon, which needs no socket."""
 READY_TOLERANCE_KWH = 1e-4
+NOTICED_SHORTFALL_KWH = 0.01
 NEARLY_FULL_KWH = 0.005
 """A battery with a taper never gets quite full, so it is ready this far below."""
 
@@ -78,6 +79,10 @@ class Stays:
     """How many phases car and charger both use; 0 on DC."""
     kw_per_a: Floats
     """Its power at one ampere on each of its lines."""
+    start_only: Bools
+    """Its charger can only be started, and then runs at full power until the battery is full or the vehicle leaves."""
+    is_started: Bools
+    """Such a charge is under way when the horizon begins."""
 
     @classmethod
     def build(cls, count: int, **columns: Any) -> "Stays":

@@ -8,6 +8,7 @@ from evpipe.problem import Floats, Ints, Problem, Schedule, Stays
 from evpipe.problem.battery import after_trip_kwh, kept_share, most_charge_kw, stored_kwh
 from evpipe.problem.circuits import NO_CIRCUIT
 from evpipe.problem.shared_limits import METER, SharedLimits, shared_limits
+from evpipe.solve.unbroken import start_on_arrival, with_devices
 
 NEGLIGIBLE_KW = 1e-7
 
@@ -25,6 +26,8 @@ def charge_on_arrival(
     stays, sites, hours = problem.stays, problem.sites, problem.horizon.step_hours
     wanted_kwh = np.maximum(needed_kwh(stays, hours, problem.terms.reserve_kwh), at_least_kwh)
     target_kwh = np.where(until_full & ~stays.is_storage, stays.max_kwh, wanted_kwh)
+    if stays.start_only.any():
+        return with_devices(problem, start_on_arrival(problem, target_kwh), charge_on_arrival)
     own_kw = sites.own_kw
     lowest_kw, highest_kw = sites.grid_range_kw()
     fleet_room_kw = problem.fleet_range_kw()[1] - np.maximum(own_kw, lowest_kw).sum(axis=0)

@@ -18,6 +18,7 @@ IN_WORDS = {
     "peak_means": "a peak that is a mean over several steps",
     "delay_per_kwh_hour": "a price on delay",
     "shortfall_per_kwh2": "a squared price on shortfall",
+    "start_only": "chargers that can only be started",
     "self_discharge": "self-discharge",
     "sockets_by_time": "a number of sockets that changes over time",
     "chargers": "listed chargers",

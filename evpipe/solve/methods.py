@@ -13,6 +13,9 @@ from evpipe.solve.options import SolveOptions
 from evpipe.solve.partition import Part, join, split
 from evpipe.solve.queue_start import start_for_long_queues
 
+COLONIES = {"abc", "h-abc"}
+"""For chargers that can only be started. With those, every other method means the exact scheduler."""
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -24,18 +27,23 @@ class Batch:
 
 def method_names() -> list[str]:
     packages = (module.name for module in pkgutil.iter_modules(evpipe.solve.__path__) if module.ispkg)
-    return sorted(set(packages) - {"lp", "fit"})
+    return sorted(set(packages) - {"lp", "fit", "starts"})
 
 
 def check_method(name: str) -> None:
-    if name != "auto" and name not in method_names():
-        raise InputError(f"there is no method {name!r}", remedy=f"use one of: auto, {', '.join(method_names())}")
+    if name not in (names := ["auto", *method_names(), *sorted(COLONIES)]):
+        raise InputError(f"there is no method {name!r}", remedy=f"use one of: {', '.join(names)}")
 
 
 def choose_method(name: str, problem: Problem) -> str:
     check_method(name)
+    if problem.stays.start_only.any():
+        return name if name in COLONIES else "exact"
+    if name in COLONIES and not problem.stays.is_storage.all():
+        remedy = "set start_only = true under [charging] if yours are such, or use another method"
+        raise InputError(f"the method {name} is for chargers that can only be started", remedy=remedy)
     if name != "auto":
-        return name
+        return "exact" if name in COLONIES else name
     return "admm" if _module("admm").is_faster(problem) else "exact"
 
 
@@ -55,9 +63,11 @@ def join_batches(problem: Problem, batches: Sequence[Batch], schedules: Sequence
 def solve(problem: Problem, method: str = "auto", options: SolveOptions | None = None) -> Schedule:
     """Solves the whole problem in this thread."""
     method = choose_method(method, problem)
+    if problem.stays.start_only.any():
+        return _module("starts").solve(problem, options or SolveOptions(), method)
     start = [start_for_long_queues] if method == "exact" else []
     return _module(method).solve(problem, options or SolveOptions(), *start)
 
 
 def _module(method: str) -> ModuleType:
-    return importlib.import_module(f"evpipe.solve.{method}")
+    return importlib.import_module(f"evpipe.solve.{'starts' if method in COLONIES else method}")

@@ -23,6 +23,7 @@ from evpipe.derive.steps import (
     reserve,
     series,
     sessions,
+    start_only,
     starts,
     stays,
     tariffs,
@@ -108,8 +109,10 @@ MODEL: list[Step] = [
 """The problem, and then its further devices and terms."""
 SHARED_MODEL: Step = partial(sharing.plan_around_appointments, model=MODEL)
 """The same, beside the appointments of `balance`."""
-DAY_AHEAD_TERMS: list[Step] = [reserve.run, wishes.add_terms, following.make_room, open_needs.price_early_departures]
-REPLAN_TERMS: list[Step] = [*DAY_AHEAD_TERMS, hold_position]
+TERMS: list[Step] = [reserve.run, wishes.add_terms, following.make_room, open_needs.price_early_departures]
+DAY_AHEAD_TERMS: list[Step] = [*TERMS, start_only.run]
+REPLAN_TERMS: list[Step] = [*TERMS, hold_position, start_only.run]
+"""`start_only` comes last, since it checks the charges under way against every limit and term."""
 DOUBTS: list[Step] = [silence.run, unused_rows.run, readings.run, defaults.run]
 """Warnings that the inputs do not suffice to say that every vehicle will be ready."""
 
@@ -209,6 +212,7 @@ BACKTEST_STEPS: list[Step] = [
     *(open_sessions.leave_out if step is open_sessions.guess_departures else step for step in DEMAND),
     *SERIES,
     *(step for step in MODEL if step is not buses.add_margins),
+    start_only.run,
 ]
 """For all of a backtest's days at once, as they really went. A trip that lacks only its margin is not short."""
 REPLAYED = Stages(

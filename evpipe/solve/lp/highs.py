@@ -100,6 +100,12 @@ class Solver:
         entries = columns.nnz, columns.indptr[:-1], columns.indices, columns.data
         _check(self._highs.addCols(len(zeros), zeros, zeros, zeros + np.inf, *entries))
 
+    def add_entries(self, cost: Floats, entries: tuple[Any, Any, Any]) -> None:
+        """New columns of at least zero, from entries that are sorted by column and count those from 0."""
+        (row, column, value), zeros = entries, np.zeros(len(cost))
+        first = np.searchsorted(column, np.arange(len(cost)))
+        _check(self._highs.addCols(len(cost), cost, zeros, zeros + np.inf, len(row), first, row, value))
+
     def run(self, deadline_epoch_s: float = np.inf, *, afresh: bool = False, **options: float | str) -> Status:
         if afresh:
             self._highs.clearSolver()

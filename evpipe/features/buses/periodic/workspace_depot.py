@@ -41,6 +41,7 @@ def depot_of(problem: Problem, site: int, visits: Visits) -> Depot:
         "more than one battery": len(batteries) > 1,
         "a taper": (stays.taper_soc[stays.site == site] < 1).any(),
         "circuits": (stays.circuit[stays.site == site] != NO_CIRCUIT).any(),
+        "chargers that can only be started": stays.start_only.any(),
         "a minimum charging power": stays.min_charge_kw[stays.site == site].any(),
     }
     for what in [what for what, is_there in uncovered.items() if is_there][:1]:

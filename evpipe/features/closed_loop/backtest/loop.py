@@ -12,6 +12,7 @@ from evpipe.features.closed_loop.backtest.chargers import Chargers
 from evpipe.features.closed_loop.backtest.controller import Controller, Rule, Stages
 from evpipe.features.closed_loop.backtest.fleet import INSTANT_H, Fleet, Setpoints, steps_between
 from evpipe.features.closed_loop.backtest.meters import SessionMeters
+from evpipe.features.closed_loop.backtest.started_chargers import StartedChargers
 from evpipe.features.closed_loop.backtest.world import World, without_lookahead
 from evpipe.problem import Floats, Schedule
 from evpipe.problem.battery import kept_share, stored_kwh
@@ -63,7 +64,7 @@ def _in_hindsight(world: World, stages: Stages) -> Outcome:
 
 
 def _on_arrival(day: Derivation) -> Schedule:
-    return replace(day.baseline, arrival_kwh=day.problem.stays.arrival_kwh).schedule(day.problem)
+    return replace(day.baseline, arrival_kwh=day.problem.stays.arrival_kwh, is_started=None).schedule(day.problem)
 
 
 def _until_full(day: Derivation) -> Schedule:
@@ -87,7 +88,8 @@ class _Loop:
         if rule and world.imbalance_per_kwh:
             self.bidder = Controller(world, workspace, trial.stages, foresight=False, rule=rule)
         self.replans, self.solves = trial.policy in ("replanning", "perfect foresight"), rule is None
-        self.fleet, self.setpoints, self.chargers = Fleet(truth), Setpoints(truth), Chargers(truth)
+        self.fleet, self.setpoints = Fleet(truth), Setpoints(truth)
+        self.chargers = StartedChargers(truth) if truth.stays.start_only.any() else Chargers(truth)
         unsure = {controller.db for controller in (self.controller, self.bidder) if controller.export.has_open_sessions}
         self.meters = SessionMeters(truth, unsure)
         self.was_expected = np.zeros(len(truth.stays), bool)
