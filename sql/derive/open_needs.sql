@@ -9,7 +9,10 @@ SELECT s.file, s.line, s.session_id, s.vehicle_id, s.site_id, s.arrival, s.depar
        greatest((held_kwh - came_kwh) / efficiency, m.delivered_kwh, 0) AS had_kwh,
        m.session_id NOT NULL OR coalesce(source = 'telemetry', false) AS is_measured,
        coalesce(m.delivered_kwh, if(is_measured, had_kwh, 0)) AS measured_kwh,
-       coalesce(m.has_stopped AND m.delivered_kwh >= $least_drawn_kwh, false) AS has_stopped,
+       -- A charger may take minutes to follow, and a car that has had nothing may wait for its own timer.
+       coalesce(m.has_stopped AND refused_h >= $stopped_after_h AND m.delivered_kwh >= $noticed_kwh, false) AS has_stopped,
+       coalesce(m.has_stopped OR refused_kwh >= $noticed_kwh AND NOT counts_whole_kwh, false) AS has_paused,
+       coalesce(refused_h < $stopped_after_h, false) AS may_be_late,
        -- A car that is not listed has room for as long as its meter turns.
        if(is_known, (highest_kwh - came_kwh) / efficiency, measured_kwh + battery_kwh / efficiency) AS room_kwh
 FROM day_sessions s JOIN day_open_sessions USING (file, line)

@@ -9,7 +9,8 @@ WITH readings AS (
     JOIN day_sessions s ON kind = 'session' AND name = vehicle_id AND arrival = default_time
 )
 SELECT session_id, to_timestamp(max(end_s)) AS read_at, sum(drawn_kwh) AS delivered_kwh,
-       coalesce(sum(offered_kwh) FILTER (start_s >= moved_s), 0)
-           -- Some meters count whole kWh.
-           >= if(bool_and(drawn_kwh = round(drawn_kwh)) AND count(*) FILTER (drawn_kwh = 1) > 0, 2.5, 0.5) AS has_stopped
+       coalesce(sum(offered_kwh) FILTER (start_s >= moved_s), 0) AS refused_kwh,
+       coalesce(sum(offered_h) FILTER (start_s >= moved_s), 0) AS refused_h,
+       bool_and(drawn_kwh = round(drawn_kwh)) AND count(*) FILTER (drawn_kwh = 1) > 0 AS counts_whole_kwh,
+       refused_kwh >= if(counts_whole_kwh, 2.5, 0.5) AS has_stopped
 FROM readings GROUP BY session_id;

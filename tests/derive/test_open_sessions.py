@@ -110,3 +110,16 @@ def test_one_that_names_no_charger_gives_way_once_all_chargers_have_other_cars(s
     sessions(site, "yesterday,,,2026-06-09 09:00,,", f"today,,,{DAY} 00:00,,")
     site.run()
     assert site.rows("SELECT stay_id, charger_id FROM stays") == [("today", "post")]
+
+
+@pytest.mark.parametrize(("full_since", "is_given_up"), [("08:30", True), ("08:55", False)])
+def test_a_car_that_stops_drawing_frees_its_share(site, full_since, is_given_up):
+    sessions(site, f"a,,,{DAY} 08:00,,")
+    site.run()
+    sessions(site, f"a,,,{DAY} 08:00,,", f"b,,,{DAY} 09:00,,")
+    readings = [f"a,{DAY} {time},{kwh}" for time, kwh in (("08:00", 100), (full_since, 104.5), ("09:00", 104.5))]
+    site.write("meter_readings", "\n".join(["session_id,time,energy_kwh", *readings]))
+    replan_at(site, "09:00")
+    assert charged_kwh(site, "b", until="10:00") == pytest.approx(10)
+    assert (charged_kwh(site, "a", since="09:00") == 0) == is_given_up
+    assert site.rows("SELECT delivered_kwh, has_stopped FROM open_sessions WHERE is_metered") == [(4.5, is_given_up)]

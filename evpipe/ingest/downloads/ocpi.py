@@ -77,7 +77,7 @@ def _first_address(url: httpx.URL, files: list[Path]) -> httpx.URL:
 
 def _crawl(visit: Visit, address: httpx.URL, settings: Fetch) -> list[Any]:
     items: list[Any] = []
-    asked, last_total = set(), 0
+    asked, last_total = set[tuple[httpx.URL, int | None]](), 0
     while len(asked) < paging.MOST_PAGES:
         reply, page = _page(visit, address)
         items += page
