@@ -49,6 +49,14 @@ def after_trip_kwh(stays: Stays, held_kwh: Floats | float, rows: Rows = ALL) -> 
     return np.maximum(held_kwh, stays.required_kwh[rows]) - stays.trip_kwh[rows]
 
 
+def chain_shortfall_kwh(stays: Stays, drawn_kwh: Floats) -> Floats:
+    """For each chain, what its vehicle lacks in all if its stays draw so much. Self-discharge is left out."""
+    held_kwh = stays.arrival_kwh + stored_kwh(stays, drawn_kwh)
+    for row in np.flatnonzero(stays.follows).tolist():
+        held_kwh[row] += after_trip_kwh(stays, held_kwh[row - 1], row - 1) - stays.arrival_kwh[row]
+    return np.bincount(stays.chain, np.maximum(stays.required_kwh - held_kwh, 0) * ~stays.is_storage).astype(float)
+
+
 def energy_range_kwh(stays: Stays) -> tuple[Floats, Floats]:
     """Each stay's battery limits, widened to take in what it may arrive with."""
     floor_kwh, ceiling_kwh = np.minimum(stays.min_kwh, stays.arrival_kwh), np.maximum(stays.max_kwh, stays.arrival_kwh)

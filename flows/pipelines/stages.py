@@ -69,6 +69,7 @@ from evpipe.publish.plan import Plan
 from evpipe.publish.profiles import write_profiles
 from evpipe.publish.writing import Output
 from evpipe.report.page import write_page
+from evpipe.report.sections import circuits as circuits_report
 from evpipe.report.sections import data_quality, microgrid, overview, power, sites, solver
 from evpipe.report.sections import forecasts as forecasts_report
 from evpipe.report.sections import vehicles as vehicles_report
@@ -150,6 +151,7 @@ REPORT_SECTIONS = [
     power.build,
     vehicles_report.build,
     sites.build,
+    circuits_report.build,
     flex_report.build,
     microgrid.build,
     aggregator_report.build,

@@ -127,7 +127,7 @@ def test_the_minutes_before_a_trip_count_on_the_next_day_and_in_a_backtest(fleet
     assert not causes(fleet)
     assert cost(fleet) == approx(8 * 0.3)
     command("backtest", "--from", DAY, "--to", DAY)
-    assert fleet.value("SELECT max(short_trips) FROM backtest_results") == 0
+    assert fleet.value("SELECT max(short_trips) FROM backtest") == 0
 
 
 def test_chargers_are_chosen_by_need_and_kept(fleet, command):

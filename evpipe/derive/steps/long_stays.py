@@ -10,6 +10,7 @@ from datetime import timedelta
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from evpipe.derive.derivation import Derivation
 from evpipe.derive.local_times import local_minutes
@@ -17,7 +18,8 @@ from evpipe.derive.steps import series, tariffs
 from evpipe.derive.steps.peaks import charges_in_use
 from evpipe.derive.steps.problem import STAYS_IN_ORDER
 from evpipe.derive.timeline.peaks import months_after, site_peaks
-from evpipe.problem import Floats, Horizon, Ints
+from evpipe.problem import Floats, Horizon, Ints, Problem
+from evpipe.problem.shared_limits import CIRCUIT, shared_limits
 from evpipe.settings.sections.tariffs import Tariff
 from evpipe.store.connection import arrays, scalar
 
@@ -148,4 +150,18 @@ def _fair_kw(day: Derivation, rows: Ints, ahead: Derivation) -> tuple[Floats, Fl
     if terms.fleet_limit_kw is not None:
         room_kw = np.minimum(room_kw, (terms.fleet_limit_kw[1].min() - load_kw.sum()) / vehicles.sum())
     site, own_kw = stays.site[rows], stays.charge_kw[rows] * np.where(stays.taper_soc[rows] < 1, TAPER_SHARE, 1)
-    return room_kw, own_kw * np.minimum(sites.sockets.min(axis=1) / vehicles, 1)[site]
+    own_kw = own_kw * np.minimum(sites.sockets.min(axis=1) / vehicles, 1)[site]
+    return room_kw, np.minimum(own_kw, _circuit_share_kw(day.problem)[rows])
+
+
+def _circuit_share_kw(problem: Problem) -> Floats:
+    """For each stay, its power if every charger that the horizon uses on its circuits had an equal share of them."""
+    stays, share_kw = problem.stays, np.full(len(problem.stays), np.inf)
+    if not len(problem.circuits):
+        return share_kw
+    limits = shared_limits(problem)
+    members = pd.DataFrame({"limit": limits.member_limit, "charger": stays.charger_id[limits.member_stay]})
+    chargers = np.bincount(members.drop_duplicates()["limit"], minlength=len(limits))
+    each = np.where(limits.kind == CIRCUIT, limits.highest.min(axis=1) / np.maximum(chargers, 1), np.inf)
+    np.minimum.at(share_kw, limits.member_stay, each[limits.member_limit] / limits.member_factor)
+    return share_kw

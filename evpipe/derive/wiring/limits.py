@@ -7,7 +7,7 @@ import pandas as pd
 
 from evpipe.derive.derivation import Derivation
 from evpipe.errors import InputError
-from evpipe.problem import Circuits, Floats
+from evpipe.problem import Circuits, Floats, Problem
 from evpipe.store.connection import arrays
 
 LIMITS = """
@@ -49,6 +49,23 @@ def run(day: Derivation) -> None:
             during = series[row, max(first_step, 0) : end_step]
             np.minimum(during, limit_kw, out=during)
     day.problem = replace(day.problem, sites=sites, circuits=circuits)
+
+
+def beside_others(day: Derivation, problem: Problem, others_kw: Floats) -> Circuits:
+    """The circuits less what other vehicles draw, by [site, step]. Those may use any of them, and one line alone."""
+    circuits = problem.circuits
+    if not len(circuits):
+        return circuits
+    query = """SELECT 'circuit ' || circuit_id AS name, site_id, (SELECT min(volts) FROM day_chargers) AS volts
+               FROM day_circuits"""
+    known = arrays(day.db, query)
+    row = pd.Index(circuits.name).get_indexer(known["name"])
+    site = pd.Index(problem.sites.site_id).get_indexer(known["site_id"])
+    taken_kw = np.zeros(circuits.limit_a.shape)
+    taken_kw[row[site >= 0]] = others_kw[site[site >= 0]]
+    taken_a = 1000 * taken_kw / np.nan_to_num(known["volts"], nan=np.inf).min(initial=np.inf)
+    left = (circuits.limit_a - taken_a, circuits.import_limit_kw - taken_kw, circuits.export_limit_kw - taken_kw)
+    return Circuits(circuits.name, circuits.parent, *np.maximum(left, 0))
 
 
 def _circuits(day: Derivation) -> Circuits:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from evpipe.audit.replay import replay
 from evpipe.derive.derivation import Derivation, Step
+from evpipe.derive.wiring.limits import beside_others
 from evpipe.problem import Floats, Problem, Schedule
 from evpipe.problem.arrays import concatenated_ranges
 from evpipe.publish.plan import REPORTED_SHORTFALL_KWH
@@ -118,7 +119,8 @@ def _with_power(day: Derivation, problem: Problem, spans: str) -> Problem:
         "sockets": np.maximum(sites.sockets - np.ceil(sums(rows["is_vehicle"] * 1.0) - 1e-9), 0),
         "station_limit_kw": np.maximum(sites.station_limit_kw - np.abs(sums(rows["power_kw"] * rows["is_vehicle"])), 0),
     }
-    return replace(problem, sites=replace(sites, **left))
+    vehicles_kw = sums(np.abs(rows["power_kw"]) * rows["is_vehicle"])
+    return replace(problem, sites=replace(sites, **left), circuits=beside_others(day, problem, vehicles_kw))
 
 
 def _take_back_cars_in_the_way(day: Derivation, shared: Problem) -> bool:

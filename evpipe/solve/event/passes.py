@@ -7,8 +7,7 @@ import numpy as np
 
 from evpipe.problem import Floats, Problem, Schedule
 from evpipe.problem.battery import (
-    after_trip_kwh,
-    stored_kwh,
+    chain_shortfall_kwh,
 )
 from evpipe.solve.event.curve import Curve
 from evpipe.solve.event.jobs import Received, jobs_of
@@ -43,7 +42,7 @@ def plan_in_passes(problem: Problem, storage_kw: Floats, options: SolveOptions) 
         drawn_kwh = np.zeros((2, len(stays)))
         drawn_kwh[0, [job.row for job in jobs]] = [job.drawn_kwh(timetable.get(job.row)) for job in jobs]
         drawn_kwh[1] = np.bincount(stays.slot_stay, schedule.power_kw * problem.horizon.step_hours, len(stays))
-        short_kwh = _short_kwh(problem, drawn_kwh[0]) + _short_kwh(problem, drawn_kwh[1])
+        short_kwh = chain_shortfall_kwh(stays, drawn_kwh[0]) + chain_shortfall_kwh(stays, drawn_kwh[1])
         if short_kwh.sum() < least_short_kwh - SHORT_KWH:
             best = replace(schedule, continuous=tuple(plan.continuous for plan in plans.values()))
             least_short_kwh = short_kwh.sum()
@@ -57,12 +56,3 @@ def plan_in_passes(problem: Problem, storage_kw: Floats, options: SolveOptions) 
             if lacks.any() and can_make_up[stays.chain[job.row]]:
                 received[job.row] = Received(*np.where(lacks, drawn_kwh[:, job.row], np.inf))
     return best
-
-
-def _short_kwh(problem: Problem, drawn_kwh: Floats) -> Floats:
-    """For each chain, what its vehicle lacks in all if its stays draw so much."""
-    stays = problem.stays
-    held_kwh = stays.arrival_kwh + stored_kwh(stays, drawn_kwh)
-    for row in np.flatnonzero(stays.follows).tolist():
-        held_kwh[row] += after_trip_kwh(stays, held_kwh[row - 1], row - 1) - stays.arrival_kwh[row]
-    return np.bincount(stays.chain, np.maximum(stays.required_kwh - held_kwh, 0) * ~stays.is_storage).astype(float)

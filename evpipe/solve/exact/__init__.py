@@ -1,11 +1,14 @@
 """The fleet model in Pyomo, solved by HiGHS to a proven gap."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from evpipe.problem import Floats, Problem, Schedule
+from evpipe.problem.battery import chain_shortfall_kwh
 from evpipe.solve.arrival import charge_on_arrival
 from evpipe.solve.exact.objective import add_terms
 from evpipe.solve.exact.sites import Connections, add_sites
@@ -18,6 +21,7 @@ from evpipe.solve.options import SolveOptions
 from evpipe.solve.partition import join, split
 
 SLOTS_PER_BATCH = 2000
+NOTICED_KWH = 0.01
 KNOWN = {
     "sockets", "station_limit", "generators", "wind", "lateness", "min_charge", "taper", "self_discharge",
     "outside_limits", "sell_above_buy", "import_limit_kw_by_time", "export_limit_kw_by_time",
@@ -88,12 +92,20 @@ def _solve_model(
         schedule = start and start(problem, options)
         return None if schedule is None else as_start(schedule)
 
-    values, lower_bound = find_solution(
-        model, options, first, lambda: as_start(charge_on_arrival(problem, by_urgency=True))
-    )
-    found = (
-        charge_on_arrival(problem, by_urgency=True)
-        if values is None
-        else read_schedule(problem, model, vehicles, sites, values)
-    )
+    by_urgency = cache(lambda: charge_on_arrival(problem, by_urgency=True))
+    values, lower_bound = find_solution(model, options, first, lambda: as_start(by_urgency()))
+    if values is None:
+        return replace(by_urgency(), lower_bound=lower_bound)
+    found = read_schedule(problem, model, vehicles, sites, values)
+    is_unproven = model.true_cost(values) - lower_bound > options.tolerance(lower_bound)
+    # With no time left, the search could not even price the fallback. Drivers then decide.
+    is_rushed = is_unproven and extend is None and time.time() > options.deadline_epoch_s
+    if is_rushed and _lacking_kwh(problem, by_urgency()) < _lacking_kwh(problem, found) - NOTICED_KWH:
+        found = by_urgency()
     return replace(found, lower_bound=lower_bound)
+
+
+def _lacking_kwh(problem: Problem, schedule: Schedule) -> float:
+    stays = problem.stays
+    drawn_kwh = np.bincount(stays.slot_stay, schedule.power_kw * problem.horizon.step_hours, len(stays))
+    return float(chain_shortfall_kwh(stays, drawn_kwh.astype(float)).sum())

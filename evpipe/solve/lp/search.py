@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 
 GRACE_SECONDS = 0.5
 """What a linear solve gets even after the deadline: it is worth far more than the fallback plan."""
+FINISHING_SHARE = 0.2
+"""Of the time limit, the most that is kept back to turn the last solution into a valid one."""
 FEW_SWITCHES = 300
 """Branch and bound deals with this many binaries in a second or two."""
 NEIGHBOURHOOD_SECONDS = 1.5
@@ -85,7 +87,9 @@ class Search:
         own_seconds = GRACE_SECONDS + min(
             2 * self.options.share * self.options.time_limit_seconds, self.options.search_seconds
         )
-        self.deadline_s = min(self.deadline_s, time.time() + own_seconds)
+        finishing_s = min(FINISHING_SHARE * self.options.time_limit_seconds, 6 * GRACE_SECONDS)
+        last_s = max(self.options.deadline_epoch_s - finishing_s, time.time() + GRACE_SECONDS)
+        self.deadline_s = min(self.deadline_s, time.time() + own_seconds, last_s)
 
     def adopt(self, start: Start) -> None:
         matrix, (columns, values) = self.first.programme.matrix, start
@@ -227,7 +231,8 @@ class Search:
         return self._progress[0] + share * self.options.time_limit_seconds
 
     def _last_chance_s(self) -> float:
-        return max(self.deadline_s, time.time()) + 6 * GRACE_SECONDS
+        soon_s = min(max(self.deadline_s, time.time()) + 6 * GRACE_SECONDS, self.options.deadline_epoch_s)
+        return max(soon_s, time.time() + GRACE_SECONDS * (self.best is None))
 
     def _offer_choices(self, found: Floats) -> None:
         """Keeps the choices of a mixed-integer solution, removes its round-off, and repairs what it still breaks."""
