@@ -36,7 +36,7 @@ def check(power_kw, offered_kw=None, parts=((0, 0), (0, 0)), sites=None, limit_a
             {"parts": (FIRST_HALF, MIDDLE), "sites": {"import_limit_kw": 10}},
         ),
         (
-            "import limit for a part",
+            "import limit",
             [4, 4],
             [4, 4.01],
             {"parts": (FIRST_HALF, SECOND_HALF), "sites": {"import_limit_kw": 8}},

@@ -16,7 +16,7 @@ from evpipe.solve.exact.vehicles import Vehicles, add_vehicles
 from evpipe.solve.known import refuse_unknown
 from evpipe.solve.lp.highs import Infeasible
 from evpipe.solve.lp.model import PYOMO_LOCK, Model
-from evpipe.solve.lp.search import Start, find_solution
+from evpipe.solve.lp.search import Start, find_solution, finishing_seconds
 from evpipe.solve.options import SolveOptions
 from evpipe.solve.partition import join, split
 
@@ -97,11 +97,12 @@ def _solve_model(
     if values is None:
         return replace(by_urgency(), lower_bound=lower_bound)
     found = read_schedule(problem, model, vehicles, sites, values)
-    is_unproven = model.true_cost(values) - lower_bound > options.tolerance(lower_bound)
-    # With no time left, the search could not even price the fallback. Drivers then decide.
-    is_rushed = is_unproven and extend is None and time.time() > options.deadline_epoch_s
-    if is_rushed and _lacking_kwh(problem, by_urgency()) < _lacking_kwh(problem, found) - NOTICED_KWH:
-        found = by_urgency()
+    if extend is None and time.time() > options.deadline_epoch_s - finishing_seconds(options):
+        # A shortfall that the open gap can explain is left by a hasty rounding, and was never worth its price.
+        avoidable_kwh = _lacking_kwh(problem, found) - _lacking_kwh(problem, by_urgency())
+        explained_kwh = 2 * (model.true_cost(values) - lower_bound) / max(problem.terms.shortfall_per_kwh, 1e-9)
+        if NOTICED_KWH < avoidable_kwh <= explained_kwh:
+            found = by_urgency()
     return replace(found, lower_bound=lower_bound)
 
 

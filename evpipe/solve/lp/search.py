@@ -20,7 +20,6 @@ log = logging.getLogger(__name__)
 GRACE_SECONDS = 0.5
 """What a linear solve gets even after the deadline: it is worth far more than the fallback plan."""
 FINISHING_SHARE = 0.2
-"""Of the time limit, the most that is kept back to turn the last solution into a valid one."""
 FEW_SWITCHES = 300
 """Branch and bound deals with this many binaries in a second or two."""
 NEIGHBOURHOOD_SECONDS = 1.5
@@ -64,6 +63,11 @@ def find_solution(
     return search.best, search.bound
 
 
+def finishing_seconds(options: SolveOptions) -> float:
+    """What is kept back of the time limit, to turn the last solution into a valid one."""
+    return min(FINISHING_SHARE * options.time_limit_seconds, 6 * GRACE_SECONDS)
+
+
 class Search:
     def __init__(self, model: Model, options: SolveOptions) -> None:
         self.model, self.options = model, options
@@ -87,8 +91,7 @@ class Search:
         own_seconds = GRACE_SECONDS + min(
             2 * self.options.share * self.options.time_limit_seconds, self.options.search_seconds
         )
-        finishing_s = min(FINISHING_SHARE * self.options.time_limit_seconds, 6 * GRACE_SECONDS)
-        last_s = max(self.options.deadline_epoch_s - finishing_s, time.time() + GRACE_SECONDS)
+        last_s = max(self.options.deadline_epoch_s - finishing_seconds(self.options), time.time() + GRACE_SECONDS)
         self.deadline_s = min(self.deadline_s, time.time() + own_seconds, last_s)
 
     def adopt(self, start: Start) -> None:
