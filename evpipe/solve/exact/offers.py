@@ -22,7 +22,7 @@ class Ways:
 class OffOrAtLeast(Rule):
     """o = 0 or o ≥ least, and u · (level - fill) = 0."""
 
-    is_safe_to_pin = False
+    is_safe_to_pin, can_raise = False, True
 
     def __init__(self, name: str, group: Ints, offered: Ints, least_kw: Floats, ways: Ways) -> None:
         super().__init__(name, group)

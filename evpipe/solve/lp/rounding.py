@@ -61,11 +61,12 @@ class Rounding:
         """A valid solution near any other, in a few solves: it keeps the choices made and switches the rest off."""
         lower, upper = self.programme.matrix.lower.copy(), self.programme.matrix.upper.copy()
         with suppress(Infeasible, OutOfTime):
-            narrowed = lower, upper
+            narrowed = [lower, upper]
             for _ in range(SETTLING_ROUNDS):
                 if not self.is_valid(values):
-                    narrowed = self._repaired(values, *narrowed, MOST_CAUTION)
-                    values = self.programme.solve_roughly(*narrowed, (time.time() + deadline_s) / 2)
+                    values, *narrowed = self._all_repaired(
+                        values, narrowed[0], narrowed[1], (time.time() + deadline_s) / 2
+                    )
         if is_valid := self.is_valid(values):
             values = self.corrected(values)
         for rule in self.rules:
@@ -77,9 +78,25 @@ class Rounding:
                 found = self.programme.solve(lower, upper, deadline_s)[0]
                 if self.is_valid(found):
                     return self.corrected(found)
-                lower, upper = self._repaired(found, lower, upper, MOST_CAUTION)
+                while not self.is_valid(found):
+                    found, lower, upper = self._all_repaired(found, lower, upper, deadline_s)
         except (Infeasible, OutOfTime):
             return values if is_valid else None
+
+    def _all_repaired(
+        self, values: Floats, lower: Floats, upper: Floats, deadline_s: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """Repairs every rule at once, and solves. A power below its minimum is raised if it can be: off, it is lost."""
+        broken = [(rule, items) for rule in self.rules if (items := rule.broken(values)).any()]
+        may_raise = any(rule.can_raise for rule, _ in broken)
+        for caution in range(0 if may_raise else MOST_CAUTION, MOST_CAUTION + 1):
+            new_lower, new_upper = lower.copy(), upper.copy()
+            for rule, items in broken:
+                rule.repair(values, items, new_lower, new_upper, caution if rule.can_raise else MOST_CAUTION)
+            new_lower = np.minimum(new_lower, new_upper)
+            with suppress(Infeasible):
+                return self.programme.solve_roughly(new_lower, new_upper, deadline_s), new_lower, new_upper
+        raise Infeasible("no schedule keeps the hard limits")
 
     def _repaired(self, values: Floats, lower: Floats, upper: Floats, caution: int) -> tuple[Floats, Floats]:
         """Rules of a later `order` wait, since their repairs would get in the way of the earlier ones'."""

@@ -21,6 +21,8 @@ class Rule(ABC):
     """Rules of a lower order are repaired first."""
     is_safe_to_pin = True
     """Whether `pin` only switches things off, so that it can be applied to a solution that breaks the rule."""
+    can_raise = False
+    """Whether its least cautious repair raises powers that its most cautious one switches off."""
 
     def __init__(self, name: str, group: Ints) -> None:
         self.name = name
@@ -87,7 +89,7 @@ class NotBoth(Rule):
 class ZeroOrAtLeast(Rule):
     """least · z ≤ value ≤ its bound · z."""
 
-    is_safe_to_pin = False
+    is_safe_to_pin, can_raise = False, True
 
     def __init__(self, name: str, group: Ints, columns: Ints, least: Floats) -> None:
         super().__init__(name, group)
