@@ -9,6 +9,7 @@ import numpy as np
 from evpipe.problem.arrays import Bools, Floats, Ints, Texts, broadcast_columns, concatenated_ranges
 from evpipe.problem.circuits import NO_CIRCUIT
 
+STREET = "street"
 STORAGE = "storage"
 """The purpose of a site's own battery: one stay over the whole horizon, which needs no socket."""
 READY_TOLERANCE_KWH = 1e-4
@@ -79,6 +80,8 @@ class Stays:
     """How many phases car and charger both use; 0 on DC."""
     kw_per_a: Floats
     """Its power at one ampere on each of its lines."""
+    on_street: Bools
+    """It is parked with no charger, and so has no steps. `site` then only says with which site it is solved."""
     start_only: Bools
     """Its charger can only be started, and then runs at full power until the battery is full or the vehicle leaves."""
     is_started: Bools

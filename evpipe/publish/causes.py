@@ -13,6 +13,7 @@ from evpipe.solve.arrival import charge_unhindered
 TOO_LITTLE_TIME = "too little time to charge"
 NO_FREE_SOCKET = "no free socket"
 NO_FREE_CHARGER = "no free charger"
+ON_THE_STREET = "parked on the street, not plugged in"
 NO_ROOM_KW = 1e-3
 NOTICED_WAIT_STEPS = 1.5
 """Less than this can be lost by sharing a step with the stay before."""
@@ -46,7 +47,8 @@ def _lack_of_time(problem: Problem) -> Texts:
     ]
     has_waited = there_steps / horizon.step_hours - stays.plugged_steps > NOTICED_WAIT_STEPS
     causes = np.where(has_charger, f"{TOO_LITTLE_TIME} at charger " + stays.charger_id, TOO_LITTLE_TIME)
-    return np.where((np.bincount(stays.chain, has_waited) > 0)[stays.chain], NO_FREE_CHARGER, causes)
+    causes[stays.on_street] = ON_THE_STREET
+    return np.where((np.bincount(stays.chain, has_waited & ~stays.on_street) > 0)[stays.chain], NO_FREE_CHARGER, causes)
 
 
 def _shared_causes(problem: Problem, plan: Audited, is_short: Bools) -> Texts:

@@ -26,6 +26,7 @@ from evpipe.derive.steps import (
     start_only,
     starts,
     stays,
+    street,
     tariffs,
     trips,
     vehicles,
@@ -106,6 +107,7 @@ MODEL: list[Step] = [
     objectives.run,
     peaks.run,
     long_stays.run,
+    street.run,
 ]
 """The problem, and then its further devices and terms."""
 SHARED_MODEL: Step = partial(sharing.plan_around_appointments, model=MODEL)

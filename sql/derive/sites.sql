@@ -5,7 +5,7 @@ WITH used AS (
     UNION SELECT site_id FROM day_stays
     -- A day on which nobody comes still has its sites.
     UNION SELECT coalesce(s.site_id, o.site_id) AS site_id
-    FROM (SELECT site_id FROM sessions UNION SELECT site_id FROM day_vehicles) s, day_only_site o
+    FROM (SELECT site_id FROM sessions UNION SELECT site_id FROM day_vehicles WHERE site_id IS DISTINCT FROM '') s, day_only_site o
     WHERE coalesce(s.site_id, o.site_id) NOT NULL AND NOT EXISTS (SELECT 1 FROM sites)
     UNION SELECT name FROM day_series WHERE quantity IN ('pv', 'load', 'wind') AND NOT EXISTS (SELECT 1 FROM sites)
     UNION SELECT coalesce(d.site_id, o.site_id) AS home

@@ -3,6 +3,8 @@
 CREATE OR REPLACE TEMP TABLE day_stays AS
 WITH legs AS (
     SELECT vehicle_id, trip_id, start, "end", trip_kwh, to_site_id FROM day_trips
+    UNION ALL SELECT vehicle_id, NULL, start, "end", 0, to_site_id FROM day_moves
+    QUALIFY NOT is_listed AND start = max(start) FILTER (start < $start) OVER (PARTITION BY vehicle_id)
     -- A last trip that never comes closes each vehicle's last stay.
     UNION ALL SELECT vehicle_id, NULL, TIMESTAMPTZ 'infinity', TIMESTAMPTZ 'infinity', 0, NULL FROM day_vehicles
     WHERE NOT has_sessions
@@ -12,8 +14,9 @@ WITH legs AS (
            max("end") OVER earlier AS parked_at, greatest(parked_at, $start) AS arrival,
            greatest(start, arrival) AS leaves,
            last_value(to_site_id IGNORE NULLS) OVER earlier AS moved_to,
+           coalesce(coalesce(moved_to, site_id) = '', false) AS on_street,
            row_number() OVER (PARTITION BY vehicle_id ORDER BY start, "end", trip_id) AS place
-    FROM legs
+    FROM legs LEFT JOIN (SELECT vehicle_id, site_id FROM day_vehicles) USING (vehicle_id)
     WINDOW earlier AS (
         PARTITION BY vehicle_id ORDER BY start, "end", trip_id ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
     )
@@ -21,7 +24,7 @@ WITH legs AS (
     -- What trips after the horizon need that cannot be charged after it, even at full power. Without $refills, nothing
     -- charges for a trip.
     SELECT vehicle_id, max(lacking_kwh) AS lacking_kwh FROM (
-        SELECT vehicle_id, sum(trip_kwh - if($refills, coalesce(later_kw, charge_kw), 0) * charge_efficiency * $step_seconds / 3600 * greatest(0,
+        SELECT vehicle_id, sum(trip_kwh - if($refills AND NOT on_street, coalesce(later_kw, charge_kw), 0) * charge_efficiency * $step_seconds / 3600 * greatest(0,
             floor((epoch(leaves) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
             - ceil((epoch(greatest(arrival, $end)) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
         )) OVER (PARTITION BY vehicle_id ORDER BY place) AS lacking_kwh
@@ -35,7 +38,7 @@ WITH legs AS (
     SELECT vehicle_id, place, trip_kwh - used_kwh + max(used_kwh) OVER (
         PARTITION BY vehicle_id ORDER BY place DESC
     ) AS ahead_kwh FROM (
-        SELECT vehicle_id, place, trip_kwh, sum(trip_kwh - coalesce(later_kw, charge_kw) * charge_efficiency * $step_seconds / 3600 * greatest(0,
+        SELECT vehicle_id, place, trip_kwh, sum(trip_kwh - if(on_street, 0, coalesce(later_kw, charge_kw)) * charge_efficiency * $step_seconds / 3600 * greatest(0,
             floor((epoch(leaves) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
             - ceil((epoch(arrival) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
         )) OVER (PARTITION BY vehicle_id ORDER BY place) AS used_kwh

@@ -1,13 +1,21 @@
 -- Bookings become trips: the times in which a vehicle is away, and the energy that it uses.
 
+-- A free-floating vehicle stands on the street, and so ends each trip, unless a booking names a site. `balance` may have
+-- given it a home since.
+UPDATE day_vehicles SET site_id = '' WHERE is_free_floating AND site_id IS NULL AND NOT has_sessions;
+
 -- Those of the last year, which is history enough for distances, and the last one-way trips however old.
 CREATE OR REPLACE TEMP TABLE day_bookings AS
 WITH exports AS (
     SELECT file, max(coalesce(drive_end, drive_start)) AS last_drive FROM bookings GROUP BY file
+), placed AS (
+    SELECT b.* REPLACE (CASE WHEN name NOT NULL THEN '' ELSE coalesce(to_site_id, v.site_id) END AS to_site_id)
+    FROM bookings b LEFT JOIN day_street ON name = to_site_id
+    LEFT JOIN (FROM day_vehicles WHERE site_id = '') v USING (vehicle_id)
 ), away AS (
     SELECT vehicle_id, max("end") AS back FROM bookings WHERE start <= $end AND "end" > $end GROUP BY vehicle_id
 )
-SELECT b.* FROM bookings b JOIN exports USING (file) LEFT JOIN away USING (vehicle_id)
+SELECT b.* FROM placed b JOIN exports USING (file) LEFT JOIN away USING (vehicle_id)
 WHERE least(start, drive_start) <= greatest(back + INTERVAL 1 DAY, $end + to_days($days_ahead))
   AND ("end" > $day_start::TIMESTAMPTZ - INTERVAL 365 DAY OR to_site_id IS NOT NULL)
   AND coalesce(least(booked_at, start, drive_start) <= $known_until::TIMESTAMPTZ OR booked_at IS NULL, true)

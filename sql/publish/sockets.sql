@@ -13,7 +13,7 @@ WITH changes AS (
 ), parked AS (
     SELECT site_id, count(*) AS vehicles FROM (
         SELECT site_id, vehicle_id FROM day_vehicles WHERE NOT has_sessions
-        UNION SELECT site_id, vehicle_id FROM day_stays ANTI JOIN day_sessions USING (vehicle_id)
+        UNION SELECT site_id, vehicle_id FROM day_stays ANTI JOIN day_sessions USING (vehicle_id) WHERE NOT on_street
     ) GROUP BY site_id
 )
 SELECT if(isfinite(sockets), sockets, coalesce(sessions, 0) + coalesce(vehicles, 0))::DOUBLE AS sockets

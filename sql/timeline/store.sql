@@ -9,3 +9,5 @@ FROM day_trips LEFT JOIN short_trips USING (vehicle_id, trip_id) WHERE start >= 
 
 INSERT INTO result_twins
 SELECT $run_id, $day, made_name, twin, departure, energy_kwh, soc_arrival, soc_target, open_at FROM day_twins;
+
+INSERT INTO result_moves SELECT $run_id, $day, vehicle_id, start, "end", to_site_id FROM day_moves WHERE start < $day_end;

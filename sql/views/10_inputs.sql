@@ -33,7 +33,7 @@ COMMENT ON COLUMN site_pv.typical IS 'Whether it also stands for its date in oth
 
 CREATE OR REPLACE VIEW unmatched_rows AS
 WITH named_sites AS (
-    SELECT file, line, site_id FROM vehicles
+    SELECT file, line, site_id FROM vehicles WHERE lower(site_id) <> 'street'
     UNION ALL SELECT file, line, site_id FROM sessions
     UNION ALL SELECT file, line, site_id FROM pv
     UNION ALL SELECT file, line, site_id FROM load

@@ -44,7 +44,7 @@ SELECT * EXCLUDE (run_id, charger_id, phases, guessed), run_id, charger_id, phas
 FROM result_stays WHERE run_id IN (SELECT run_id FROM latest_plans);
 COMMENT ON VIEW stays IS 'Each time that a vehicle is plugged in, those of the look-ahead included.';
 COMMENT ON COLUMN stays.stay IS 'The stay''s number within its day.';
-COMMENT ON COLUMN stays.site_id IS 'Where it is plugged in.';
+COMMENT ON COLUMN stays.site_id IS 'Where it is plugged in, or street where it is parked with no charger.';
 COMMENT ON COLUMN stays.stay_id IS 'The booking or session that the stay ends with.';
 COMMENT ON COLUMN stays.purpose IS 'Why it needs energy: trip, session or end of horizon.';
 COMMENT ON COLUMN stays.arrival IS 'When it is plugged in.';

@@ -7,7 +7,7 @@ COMMENT ON VIEW current_stays IS 'Like stays, but each by the plan in force when
 COMMENT ON COLUMN current_stays.day IS 'The local day.';
 COMMENT ON COLUMN current_stays.stay IS 'The stay''s number within its run.';
 COMMENT ON COLUMN current_stays.vehicle_id IS 'The vehicle.';
-COMMENT ON COLUMN current_stays.site_id IS 'Where it is plugged in.';
+COMMENT ON COLUMN current_stays.site_id IS 'Where it is plugged in, or street where it is parked with no charger.';
 COMMENT ON COLUMN current_stays.stay_id IS 'The booking or session that the stay ends with.';
 COMMENT ON COLUMN current_stays.purpose IS 'Why it needs energy: trip, session or end of horizon.';
 COMMENT ON COLUMN current_stays.arrival IS 'When it is plugged in; between trips, no earlier than its plan starts.';

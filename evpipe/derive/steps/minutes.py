@@ -28,7 +28,9 @@ def plugged_between(stays: Stays, horizon: Horizon, from_h: Floats, until_h: Flo
     since = np.where(np.ceil(since) - since < shortest, np.ceil(since), since)
     until = np.where(until - np.floor(until) < shortest, np.floor(until), until)
     first_step = np.floor(since + ROUND_OFF).astype(np.int64)
-    end_step = np.where(until - since < shortest, first_step, np.ceil(until - ROUND_OFF)).astype(np.int64)
+    end_step = np.where((until - since < shortest) | stays.on_street, first_step, np.ceil(until - ROUND_OFF)).astype(
+        np.int64
+    )
     vehicle = pd.Series(end_step).groupby([stays.vehicle_id, stays.is_storage], sort=False)
     taken_until = vehicle.cummax().groupby([stays.vehicle_id, stays.is_storage], sort=False).shift(fill_value=0)
     first_step = np.maximum(first_step, taken_until.to_numpy())

@@ -36,6 +36,7 @@ def _stays(day: Derivation) -> Stays:
     query = f"SELECT day_stays.* REPLACE (coalesce(phases, 0) AS phases), site, {times} {STAYS_IN_ORDER}"
     columns = arrays(day.db, query, [day.horizon.start.timestamp()])
     columns["first_step"], columns["end_step"] = day.horizon.whole_steps(columns["arrival_h"], columns["departure_h"])
+    columns["end_step"] = np.where(columns["on_street"], columns["first_step"], columns["end_step"])
     stays = Stays.build(len(columns["site"]), **fields_among(Stays, columns))
     return replace(stays, phases=assumed_phases(stays))
 

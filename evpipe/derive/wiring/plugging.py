@@ -33,6 +33,7 @@ def run(day: Derivation) -> None:
     from_h, until_h = stays.arrival_h.copy(), stays.departure_h.copy()
     charger_site = pd.Index(problem.sites.site_id).get_indexer(chargers.site_id)
     needs_one = np.append(~is_stray, np.zeros(len(stays) - len(is_stray), bool)) & np.isin(stays.site, charger_site)
+    needs_one &= ~stays.on_street
     circuit, need_kwh = _circuit_rows(problem, chargers), _need_kwh(problem)
     for site, rows in pd.Series(np.flatnonzero(needs_one)).groupby(stays.site[needs_one]):
         own, rows = np.flatnonzero(charger_site == site), rows.to_numpy()
@@ -73,7 +74,7 @@ def as_any_charger(day: Derivation) -> None:
     charge_kw, discharge_kw, min_kw = stays.charge_kw.copy(), stays.discharge_kw.copy(), stays.min_charge_kw.copy()
     sockets, station_kw = sites.sockets.copy(), sites.station_limit_kw.copy()
     for site, site_id in enumerate(sites.site_id):
-        own, rows = np.flatnonzero(chargers.site_id == site_id), np.flatnonzero(stays.site == site)
+        own, rows = np.flatnonzero(chargers.site_id == site_id), np.flatnonzero((stays.site == site) & ~stays.on_street)
         if not len(own) or not len(rows):
             continue
         at = chargers.connect(own, *(values[rows, None] for values in (charge_kw, discharge_kw, stated_phases)))

@@ -35,6 +35,7 @@ def take_over(run: Run, plan: Plan) -> None:
     for table in STEP_TABLES:
         run.db.execute(f"DELETE FROM {table} WHERE day = $1 AND start >= $2 AND {earlier}", [run.day, horizon.start])
     run.db.execute(f"DELETE FROM result_trips WHERE missing_kwh + baseline_missing_kwh = 0 AND {earlier}", [run.day])
+    run.db.execute(f"DELETE FROM result_moves WHERE {earlier}", [run.day])
     plan_run_id = scalar(run.db, "SELECT run_id FROM latest_plans WHERE day = ?", [run.day])
     run.store("result_replans", {"plan_run_id": [plan_run_id], "start": [horizon.start]})
     asked = np.flatnonzero(requested_kw[: horizon.day_steps])

@@ -28,7 +28,7 @@ VEHICLES = Kind(
     "A car, van or bus.",
     (
         Column("vehicle_id", "text", "Name of the vehicle.", required=True),
-        Column("site_id", "text", "Its home. May be empty where there is one site."),
+        Column("site_id", "text", "Its home, or `street` if it has none. May be empty where there is one site."),
         Column("category", "text", "Fills empty columns from `categories`, for example for a combustion car."),
         Column(
             "battery_kwh",
@@ -95,7 +95,7 @@ CATEGORIES = Kind(
 
 BOOKINGS = Kind(
     "bookings",
-    "A time in which a vehicle is away. It is plugged in whenever it is not booked.",
+    "A time in which a vehicle is away. It is plugged in whenever it is not booked, unless it is on the street.",
     (
         Column("booking_id", "text", "Lets a later export update this booking."),
         Column("vehicle_id", "text", "The vehicle that is booked.", required=True),
@@ -105,7 +105,7 @@ BOOKINGS = Kind(
         Column("status", "text", "Cancelled, expired and no-show bookings are dropped."),
         Column("drive_start", "time", "When the vehicle really left."),
         Column("drive_end", "time", "When it really came back."),
-        Column("to_site_id", "text", "Where a one-way trip ends."),
+        Column("to_site_id", "text", "Where a one-way trip ends: a site, or `street` with no charger."),
         Column("booked_at", "time", "When the booking was made."),
         Column("cancelled_at", "time", "When it was cancelled, or given up as a no-show. Such a booking is dropped."),
     ),

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from evpipe.audit.costs import bills
+from evpipe.problem.stays import STREET
 from evpipe.publish.plan import Plan
 from evpipe.publish.writing import instants, labels, tidy
 from evpipe.store.runs import Run
@@ -35,10 +36,11 @@ def _schedule(plan: Plan) -> dict[str, object]:
 
 def _stays(plan: Plan) -> dict[str, object]:
     stays, horizon, replayed = plan.problem.stays, plan.problem.horizon, plan.chosen.replay
+    site_ids = plan.problem.sites.site_id
     return {
         "stay": np.arange(len(stays)),
         "vehicle_id": stays.vehicle_id,
-        "site_id": labels(plan.problem.sites.site_id, stays.site),
+        "site_id": labels(np.append(site_ids, STREET), np.where(stays.on_street, len(site_ids), stays.site)),
         "stay_id": pa.array(stays.stay_id, pa.string(), mask=stays.stay_id == ""),
         "purpose": stays.purpose,
         "arrival": instants(horizon, stays.arrival_h),

@@ -27,7 +27,7 @@ def stay_offers(plan: Plan, day: date, chargers: Mapping[str, Charger]) -> list[
     edges = np.searchsorted(stay, np.arange(len(stays) + 1)).tolist()
     finds_no_charger = lists_chargers(sites, chargers)[stays.site] & (stays.charger_id == "") & (stays.step_count == 0)
     all_starts_s, all_watts, phases, offers = starts_s.tolist(), watts.tolist(), assumed_phases(stays).tolist(), []
-    for row in np.flatnonzero((from_s < to_s) & ~stays.is_storage & ~finds_no_charger).tolist():
+    for row in np.flatnonzero((from_s < to_s) & ~stays.is_storage & ~stays.on_street & ~finds_no_charger).tolist():
         if charger := chargers.get(stays.charger_id[row]):
             outlet = charger.outlet._replace(
                 phases=phases[row], watts_per_a=round(float(stays.kw_per_a[row]) * 1000, 6)

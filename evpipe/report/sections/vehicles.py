@@ -101,7 +101,8 @@ def _timelines(names: list[str], edges: pd.DatetimeIndex, power_kw: np.ndarray) 
         "margin": {"t": 8},
     }
     caption = (
-        "Blue charges, orange feeds back, grey is plugged in and idle, and white is away. ⚠ marks a vehicle at risk."
+        "Blue charges, orange feeds back, grey is plugged in and idle, and white is away or on the street. "
+        "⚠ marks a vehicle at risk."
     )
     choices = [f"{page[0]} to {page[-1]}" for page in pages] if len(pages) > 1 else []
     return Chart("Timelines", [heatmap], layout, caption, choices, "Vehicles")
