@@ -54,7 +54,11 @@ def _chart(
     def by_circuit(column: str) -> PerChoice:
         return PerChoice(closed(rows[column].to_numpy(float, na_value=np.nan).reshape(len(circuit_ids), -1)))
 
-    traces = [step_line(name, times, by_circuit(column), colour) for name, column, colour in loads]
+    # Lines that carry the same current lie on each other, so the lower ones are wider.
+    traces = [
+        step_line(name, times, by_circuit(column), colour, width=1.5 + 2 * (len(loads) - 1 - place))
+        for place, (name, column, colour) in enumerate(loads)
+    ]
     traces.append(step_line("Limit", times, by_circuit(limit), RED, "dash"))
     caption = "The most that its chargers offer together at any moment of each step."
     return Chart(title, traces, time_layout(unit), caption, choices=circuit_ids, choice_label="Circuit")
