@@ -27,8 +27,9 @@ def steadiest(day: Derivation, new: Schedule) -> Schedule:
     except AuditError:
         kept = None
     if kept and (kept.replay.shortfall_kwh - found.replay.shortfall_kwh).sum() < NEGLIGIBLE_KWH:
-        gap = relative_gap(kept.objective - _cost_of_fitting(day), found.lower_bound)
-        if gap <= max(found.gap, day.settings.get(Solver).gap) + ROUND_OFF and suits_as_well(day, old, new):
+        is_as_good = relative_gap(kept.objective, found.lower_bound) <= found.gap + ROUND_OFF
+        gap = relative_gap(kept.objective, found.lower_bound + _cost_of_fitting(day))
+        if (is_as_good or gap <= day.settings.get(Solver).gap + ROUND_OFF) and suits_as_well(day, old, new):
             return replace(old, lower_bound=min(found.lower_bound, kept.objective))
     _warn_of_a_higher_peak(day, found.replay.grid_kw, old.grid_kw(problem))
     return new
@@ -36,7 +37,7 @@ def steadiest(day: Derivation, new: Schedule) -> Schedule:
 
 def _cost_of_fitting(day: Derivation) -> float:
     """How far above its bound the plan in force was. Fitting the same optimum anew may cost less, which is no news."""
-    if abilities_of(day.settings) == Abilities():
+    if abilities_of(day.settings) == Abilities() or (day.position and day.position.requested_kw.any()):
         return 0.0
     return float(
         scalar(day.db, "SELECT coalesce(max(excess_cost), 0) FROM result_excess_cost WHERE day = ?", [day.day])

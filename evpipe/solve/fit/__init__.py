@@ -6,9 +6,12 @@ from evpipe.problem import Bools, Problem, Schedule
 from evpipe.problem.schedule import IDLE_KW
 from evpipe.solve.fit.cutting import keep_limits
 from evpipe.solve.fit.draft import Draft
-from evpipe.solve.fit.giving_way import charge_earlier, faults, give_way
+from evpipe.solve.fit.giving_way import charge_earlier, faults, lower_costs, mend_faults, pack_anew
 from evpipe.solve.fit.posts import SAME_OFFER_KW, Abilities, count_changes, kw_per_a, lowest_offer_kw, should_be_live
 from evpipe.solve.fit.shaping import reshape
+
+TRIES_OF_ALL_STAYS, TRIES_OF_ONE_STAY = 100, (2, 12)
+"""How often stays may choose anew to lower the cost. Small fleets can afford more, and lose more by one bad choice."""
 
 
 def fit(problem: Problem, schedule: Schedule, abilities: Abilities) -> Schedule:
@@ -25,17 +28,21 @@ def fit(problem: Problem, schedule: Schedule, abilities: Abilities) -> Schedule:
         if is_unfit[row] or abs(draft.arrival_kwh[row] - draft.planned.arrival_kwh[row]) > IDLE_KW:
             reshape(draft, row, draft.lift(row))
     keep_limits(draft)
-    for row in rows.tolist():
-        has_few_periods = (
-            is_unfit[row] and count_changes(draft.offers_kw[draft.slots(row)]) > abilities.most_changes - 2
-        )
-        # Now that its rivals have few periods too, there may be better room.
-        if has_few_periods or faults(draft, np.array([row])).any():
-            reshape(draft, row, draft.lift(row))
+    changes = np.array([count_changes(draft.offers_kw[draft.slots(row)]) for row in range(len(stays))])
+    has_few_periods = is_unfit & (changes > abilities.most_changes - 2)
+    # By now its rivals are fitted too, and may have left better room.
+    for row in rows[has_few_periods[rows] | (faults(draft, rows) > 0)].tolist():
+        reshape(draft, row, draft.lift(row))
+    tries = int(np.clip(TRIES_OF_ALL_STAYS // is_unfit.sum(), *TRIES_OF_ONE_STAY))
+    for room in draft.rooms.values():
+        if has_few_periods[room.rows].sum() > 1 and room.factor.any():
+            pack_anew(draft, room.rows[~stays.is_storage[room.rows]], tries // 2)
     charge_earlier(draft)
     for site in draft.rooms:
-        give_way(draft, site)
+        mend_faults(draft, site)
     charge_earlier(draft)
+    for row in rows[is_unfit[rows]].tolist():
+        lower_costs(draft, row, tries)
     keep_limits(draft)
     return draft.finished()
 
@@ -48,7 +55,7 @@ def unfit_stays(problem: Problem, schedule: Schedule, abilities: Abilities) -> B
     if abilities.whole_amperes:
         unit_kw, size_kw = kw_per_a(stays)[stay], np.abs(offers_kw)
         is_odd = np.abs(size_kw - (size_kw / unit_kw.clip(1e-9)).round() * unit_kw) > IDLE_KW / 10
-        is_odd |= (size_kw > IDLE_KW / 10) & (size_kw < lowest_offer_kw(stays)[stay] - IDLE_KW)
+        is_odd |= (offers_kw > IDLE_KW / 10) & (size_kw < lowest_offer_kw(stays)[stay] - IDLE_KW)
         is_unfit |= np.bincount(stay, is_odd & (unit_kw > 0), len(stays)) > 0
     return is_unfit & ~stays.is_storage
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from evpipe.problem import Floats, Ints
+from evpipe.problem.schedule import IDLE_KW
 from evpipe.solve.fit.batteries import beyond_battery_kw
 from evpipe.solve.fit.draft import Draft
 from evpipe.solve.fit.posts import SAME_OFFER_KW, count_changes
@@ -97,8 +98,11 @@ def _relieve(draft: Draft, rows: Ints, sites: Ints, step: int, sign: int, excess
 def _cut(draft: Draft, row: int, slot: int, by_kw: float) -> None:
     """Lowers the size of one offer, or that of its whole period if no more changes are allowed."""
     ladder, before_kw = draft.ladders[row], draft.offers_kw[draft.slots(row)]
-    size_kw = min(before_kw[slot], ladder.charge_kw) if before_kw[slot] > 0 else -before_kw[slot]
-    offers_kw, level_kw = before_kw.copy(), np.sign(before_kw[slot]) * ladder.at_most(max(size_kw - by_kw, 0)) + 0.0
+    if before_kw[slot] > 0:
+        level_kw = ladder.at_most(max(min(before_kw[slot], ladder.charge_kw) - by_kw, 0))
+    else:
+        level_kw = ladder.at_least(min(before_kw[slot] + max(by_kw, IDLE_KW / 2 * bool(ladder.increment_kw)), 0))
+    offers_kw = before_kw.copy()
     offers_kw[slot] = level_kw
     if count_changes(offers_kw) > draft.most_changes and not draft.problem.stays.is_storage[row]:
         period = (np.abs(np.diff(before_kw, prepend=np.inf)) > SAME_OFFER_KW).cumsum()

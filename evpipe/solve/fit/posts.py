@@ -69,7 +69,7 @@ def should_be_live(problem: Problem, precondition_h: float) -> Bools:
 
 @dataclass(frozen=True)
 class Ladder:
-    """The offers that one stay's charger can make: zero, and from `lowest_kw` up in either direction."""
+    """The offers that one stay's charger can make: zero, from `lowest_kw` up, and those that feed back."""
 
     lowest_kw: float
     increment_kw: float
@@ -88,28 +88,23 @@ class Ladder:
         return self.lowest_kw or min(self.top_kw, LOWEST_A * (self.increment_kw or 3 * KW_PER_A))
 
     def at_least(self, power_kw: Any) -> Floats:
-        return np.where(power_kw < 0, -self._down(-power_kw), self._up(power_kw)) + 0.0
+        if self.increment_kw:
+            power_kw = np.ceil((power_kw - IDLE_KW / 4) / self.increment_kw) * self.increment_kw
+        return np.where(power_kw > IDLE_KW / 4, np.maximum(power_kw, self.lowest_kw), np.minimum(power_kw, 0)) + 0.0
 
     def at_most(self, power_kw: Any) -> Floats:
-        return np.where(power_kw < 0, -self._up(-power_kw), self._down(power_kw)) + 0.0
-
-    def rungs_kw(self, most: int = 33) -> Floats:
-        """All its offers in order, or an even choice of them if there are more."""
-        count = most if self.increment_kw else most // 2
-        sizes_kw = (
-            np.linspace(min(self.lowest_kw, end_kw), end_kw, count) for end_kw in (self.top_kw, self.discharge_kw)
+        if self.increment_kw:
+            power_kw = np.floor((power_kw + IDLE_KW / 100) / self.increment_kw) * self.increment_kw
+        return (
+            np.where(power_kw > max(self.lowest_kw - IDLE_KW / 100, IDLE_KW), power_kw, np.minimum(power_kw, 0)) + 0.0
         )
-        return np.unique(np.concatenate([[0], self._down(next(sizes_kw)), -self._down(next(sizes_kw))])) + 0.0
 
-    def _up(self, size_kw: Any) -> Floats:
-        if self.increment_kw:
-            size_kw = np.ceil((size_kw - IDLE_KW / 4) / self.increment_kw) * self.increment_kw
-        return np.where(size_kw > IDLE_KW / 4, np.maximum(size_kw, self.lowest_kw), 0)
-
-    def _down(self, size_kw: Any) -> Floats:
-        if self.increment_kw:
-            size_kw = np.floor((size_kw + IDLE_KW / 100) / self.increment_kw) * self.increment_kw
-        return np.where(size_kw > max(self.lowest_kw - IDLE_KW / 100, IDLE_KW), size_kw, 0)
+    @cached_property
+    def rungs_kw(self) -> Floats:
+        """All its offers in order, or an even choice of them if there are many."""
+        count = 33 if self.increment_kw else 16
+        charging_kw = self.at_most(np.linspace(min(self.lowest_kw, self.top_kw), self.top_kw, count))
+        return np.unique(np.concatenate([charging_kw, self.at_least(np.linspace(-self.discharge_kw, 0, count))]))
 
 
 def ladders(stays: Stays, whole_amperes: bool) -> list[Ladder]:

@@ -1,5 +1,7 @@
 """What one stay's offers cost and what is wrong with them, while all other stays keep theirs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from evpipe.problem import Floats, Ints, PeakCost
@@ -14,8 +16,17 @@ BEYOND_LIMIT, SHORT, LESS_FOR_LATER, DEAD_SOCKET = 1e7, 1e3, 10.0, 1.0
 BELOW_LIMIT_PER_KWH = 10.0
 """Drawing less than a limit needs is only a cost, since what feeds the site can still be turned down."""
 NEGLIGIBLE_KWH = 5e-4
+WORTH_SAVING = 0.01
+"""A share of what a stay's energy costs."""
 TIE_BREAK = 1e-6
 """The price of a change, of a kW's distance from the plan, and of a kW that is offered in vain."""
+
+
+class Toll(NamedTuple):
+    """For each slot of a stay: a price on room that it takes from others, which is what it draws above `free_kw`."""
+
+    free_kw: Floats
+    per_kwh: Floats
 
 
 def lack_faults(draft: Draft, rows: Ints | int, departure_kwh: Floats) -> Floats:
@@ -26,13 +37,15 @@ def lack_faults(draft: Draft, rows: Ints | int, departure_kwh: Floats) -> Floats
 class Scoring:
     """For a stay that is lifted from the draft. Arrays of offers are [choice, slot]."""
 
-    def __init__(self, draft: Draft, row: int) -> None:
+    def __init__(self, draft: Draft, row: int, toll: Toll | None = None) -> None:
+        self._toll = toll
         problem, stays = draft.problem, draft.problem.stays
         self.draft, self.row, self.ladder, self.site = draft, row, draft.ladders[row], int(stays.site[row])
         self.slots, self.steps, self.hours = draft.slots(row), draft.steps(row), problem.horizon.step_hours
         self.share, self.planned_kw = stays.slot_share[self.slots], draft.planned.power_kw[self.slots]
         self.should_be_live = draft.should_be_live[self.slots]
         self.least_kw, self.room_kw = draft.rooms[self.site].range_kw(row, draft.spare_kw[self.site])
+        self.usual_price = max(float(np.abs(problem.sites.buy_per_kwh[self.site, self.steps]).mean()), 0.01)
         self._idle_kw = draft.grid_kw(self.site, slice(None))
         self._others_kw = (draft.fleet_kw - self._idle_kw)[self.steps]
         if problem.terms.fleet_limit_kw is not None:
@@ -74,11 +87,41 @@ class Scoring:
         cost += BELOW_LIMIT_PER_KWH * np.maximum(self.least_kw * self.share - power_kw, 0)
         delay_per_kwh = terms.delay_per_kwh_hour * self.hours * problem.stays.slot_step[self.slots]
         cost += np.where(power_kw > 0, delay_per_kwh, -problem.stays.wear_per_kwh[self.row]) * power_kw
+        if self._toll:
+            cost += self._toll.per_kwh * np.maximum(power_kw - self._toll.free_kw * self.share, 0)
         for term in terms.fleet_power:
             excess_kw = grid_kw + (self._others_kw - term.level_kw[self.steps])
             price = np.where(excess_kw > 0, term.above_per_kwh[self.steps], -term.below_per_kwh[self.steps])
             cost += (price + term.squared_per_kw2h[self.steps] * excess_kw) * excess_kw
         return cost * self.hours + TIE_BREAK * (np.abs(power_kw - self.planned_kw) + offers_kw * self.share - power_kw)
+
+    def pays_too_much(self, offers_kw: Floats) -> bool:
+        """Whether these offers cost clearly more than the plan's powers would."""
+        cost, planned_cost = self.judge(np.array([offers_kw, self.planned_kw / self.share]))[1]
+        size_kwh = np.abs(self.planned_kw).sum() * self.hours
+        return bool(cost - planned_cost > WORTH_SAVING * size_kwh * self.usual_price + 1e-3)
+
+    def worth_of_earlier_energy(self, offers_kw: Floats) -> Floats:
+        """[2, slot]: what a kWh more from that slot on saves of the reserve and of lateness, and for how many kWh."""
+        problem, row = self.draft.problem, self.row
+        stays, terms, worth = problem.stays, problem.terms, np.zeros((2, len(offers_kw)))
+        if terms.reserve_kwh is None and not stays.lateness_per_hour[row]:
+            return worth
+        energy_kwh = under_offers(problem, row, self.draft.arrival_kwh[row], offers_kw[None])[1][0]
+        planned_kwh, levels = self.draft.planned.energy_kwh[self.slots], []
+        if terms.reserve_kwh is not None:
+            levels.append((terms.reserve_kwh[self.slots], self._reserve_prices()))
+        is_due = (stays.slot_step[self.slots] + 2) * self.hours > stays.due_h[row]
+        levels.append((stays.ready_kwh[row] * is_due, stays.lateness_per_hour[row] / 0.1))
+        for level_kwh, per_kwh_hour in levels:
+            behind_kwh = np.where(per_kwh_hour > 0, np.minimum(level_kwh, planned_kwh) - energy_kwh, 0).clip(0)[::-1]
+            worth[0] += ((behind_kwh > IDLE_KW)[::-1] * per_kwh_hour * self.hours)[::-1].cumsum()[::-1]
+            worth[1] = np.maximum(worth[1], np.maximum.accumulate(behind_kwh)[::-1])
+        return worth
+
+    def _reserve_prices(self) -> Floats:
+        problem = self.draft.problem
+        return np.broadcast_to(problem.terms.reserve_per_kwh_hour, problem.stays.slot_count)[self.slots]
 
     def peak_margins(self) -> list[tuple[float, Floats]]:
         """For each priced peak: its price, and the mean power that each slot can draw without raising it."""
@@ -107,8 +150,7 @@ class Scoring:
         cost = stays.shortfall_weight[row] * (terms.shortfall_per_kwh + terms.shortfall_per_kwh2 * lacking_kwh)
         cost *= lacking_kwh
         if terms.reserve_kwh is not None:
-            prices = np.broadcast_to(terms.reserve_per_kwh_hour, stays.slot_count)[self.slots]
-            cost += np.maximum(terms.reserve_kwh[self.slots] - energy_kwh, 0) @ prices * self.hours
+            cost += np.maximum(terms.reserve_kwh[self.slots] - energy_kwh, 0) @ self._reserve_prices() * self.hours
         if stays.lateness_per_hour[row]:
             ready_h = (stays.slot_step[self.slots] + 2).clip(max=stays.end_step[row]) * self.hours
             late_h = (ready_h - max(stays.due_h[row], 0)).clip(0) * (energy_kwh < stays.ready_kwh[row] - IDLE_KW)

@@ -9,9 +9,9 @@ import numpy as np
 from evpipe.problem import Floats, Ints
 from evpipe.problem.battery import stored_kwh
 from evpipe.solve.fit.draft import Draft
-from evpipe.solve.fit.periods import with_few_periods
 from evpipe.solve.fit.posts import SAME_OFFER_KW, count_changes
-from evpipe.solve.fit.scoring import NEGLIGIBLE_KWH, Scoring
+from evpipe.solve.fit.scoring import NEGLIGIBLE_KWH, Scoring, Toll
+from evpipe.solve.fit.starts import by_price_alone, with_few_periods
 
 MOST_PAINTINGS = 40
 JUDGED = 24
@@ -19,12 +19,14 @@ STARTS = 2
 LEAST_SAVING = 1e-4
 
 
-def reshape(draft: Draft, row: int, offers_kw: Floats) -> None:
+def reshape(draft: Draft, row: int, offers_kw: Floats, toll: Toll | None = None) -> None:
     """Puts a lifted stay back, with offers near these that its charger can make and that there is room for."""
-    scoring = Scoring(draft, row)
+    scoring = Scoring(draft, row, toll)
     painter, starts_kw = _Painter(scoring), _rounded(scoring, offers_kw)[None]
     if count_changes(starts_kw[0]) > draft.most_changes - 2:
-        starts_kw = np.vstack([starts_kw, with_few_periods(scoring, painter.rungs_kw), 0 * offers_kw])
+        starts_kw = np.vstack([starts_kw, with_few_periods(scoring), 0 * offers_kw])
+    elif scoring.ladder.top_kw and scoring.pays_too_much(starts_kw[0]):
+        starts_kw = np.vstack([starts_kw, by_price_alone(scoring)])
     found = [painter.improved(start_kw) for start_kw in painter.most_promising(starts_kw)]
     draft.put(row, min(found, key=lambda result: (round(result[0], 3), result[1]))[2])
 
@@ -59,24 +61,24 @@ def _kept_trickles_kw(scoring: Scoring, offers_kw: Floats) -> Floats:
 
 class _Painter:
     def __init__(self, scoring: Scoring) -> None:
-        self.scoring, self.ladder, self.rungs_kw = scoring, scoring.ladder, scoring.ladder.rungs_kw()
+        self.scoring, self.ladder, self.rungs_kw = scoring, scoring.ladder, scoring.ladder.rungs_kw
         self.drawn_kw = np.minimum(self.rungs_kw, self.ladder.charge_kw)
         self.costs = _sums_before(scoring.slot_costs(self.rungs_kw[:, None], self.drawn_kw[:, None] * scoring.share))
         """[rung, slot]: the cost of all earlier slots at that offer."""
         self.steps_before, self.peaks = _sums_before(scoring.share), scoring.peak_margins()
 
     def most_promising(self, starts_kw: Floats) -> Floats:
-        """The one with the least faults, and those that would be cheapest if what they lack could be bought."""
+        """The first, the least faulty, and those that would be cheapest if what they lack could be bought."""
         if len(starts_kw) == 1:
             return starts_kw
-        scoring, starts_kw = self.scoring, np.unique(starts_kw, axis=0)
+        scoring, starts_kw = self.scoring, starts_kw[np.sort(np.unique(starts_kw, axis=0, return_index=True)[1])]
         faults, cost, _, departure_kwh = scoring.judge(starts_kw)
         lacking_kwh = scoring.draft.wanted_kwh[scoring.row] - departure_kwh
-        price = np.abs(scoring.draft.problem.sites.buy_per_kwh[scoring.site, scoring.steps]).mean()
         lacking_cost = scoring.draft.problem.terms.shortfall_per_kwh * lacking_kwh.clip(0)
-        estimate = cost - lacking_cost + price * np.maximum(1.1 * lacking_kwh, 0.3 * lacking_kwh)
+        estimate = cost - lacking_cost + scoring.usual_price * np.maximum(1.1 * lacking_kwh, 0.3 * lacking_kwh)
         estimate += 1e6 * (count_changes(starts_kw) > scoring.draft.most_changes)
-        return starts_kw[np.unique([np.lexsort((cost, faults.round(3)))[0], *np.argsort(estimate)[:STARTS]])]
+        first = [0] * int(estimate[0] < 1e5)
+        return starts_kw[np.unique([*first, np.lexsort((cost, faults.round(3)))[0], *np.argsort(estimate)[:STARTS]])]
 
     def improved(self, offers_kw: Floats) -> tuple[float, float, Floats]:
         """Its faults, cost and offers. While there are faults, it takes the painting that mends them most cheaply."""
@@ -155,6 +157,11 @@ class _Painter:
         elif is_faulty or departure_kwh > stays.max_kwh[row] - NEGLIGIBLE_KWH:
             # A full battery makes up later for what is taken away, which the estimate does not know.
             rankings += [(is_allowed & (woken >= 0) & (gained_kwh < 0), dearer / -gained_kwh.clip(max=-1e-9))]
+        if (worth := scoring.worth_of_earlier_energy(offers_kw))[0].any():
+            per_kwh, wanted_kwh = worth[:, end - 1]
+            rankings += [
+                (is_allowed & (gained_kwh > 0) & (per_kwh > 0), dearer - per_kwh * gained_kwh.clip(max=wanted_kwh))
+            ]
         if dead_before[-1]:
             rankings += [(is_allowed & (woken > 0), dearer - 1e3 * woken)]
         picked = np.unique(np.concatenate([_best(is_open.ravel(), rank.ravel()) for is_open, rank in rankings]))
