@@ -1,4 +1,4 @@
-"""Fetch, ingest, derive, solve, audit, publish."""
+"""Fetch, ingest, derive, solve, fit, audit, publish."""
 
 import time
 from datetime import date, datetime

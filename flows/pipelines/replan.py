@@ -1,4 +1,4 @@
-"""Fetch, ingest, derive the rest of the day, solve, audit, publish."""
+"""Fetch, ingest, derive the rest of the day, solve, fit, audit, publish."""
 
 from datetime import UTC, datetime, timedelta
 
