@@ -11,7 +11,9 @@ from tests.support import DAY
 
 def test_a_warning_counts_the_energy_below_6_a(fleet):
     fleet.prices({2: 0.1, 3: 0.2})
-    fleet.write("sessions", f"vehicle_id,arrival,departure,soc_arrival,soc_target\ncar,{DAY} 00:00,{DAY} 08:00,0.2,0.41")
+    fleet.write(
+        "sessions", f"vehicle_id,arrival,departure,soc_arrival,soc_target\ncar,{DAY} 00:00,{DAY} 08:00,0.2,0.41"
+    )
     fleet.run()
     assert fleet.value("SELECT message FROM notices WHERE topic = 'below 6 A'").startswith("0.5 of 10.5 kWh")
 
