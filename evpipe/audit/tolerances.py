@@ -9,4 +9,3 @@ FULL_WITHIN_KWH = 0.001  # a charge that can only be started ends this near to f
 NOTICED_SHORTFALL_KWH = 0.01  # from here on, a stay at such a charger counts as not served
 CYCLE_TOLERANCE = 1e-3  # h, kW, kWh or share of the cost of a bus depot's repeating day
 DESIGN_TOLERANCE = 1e-6  # sockets, kW or share of the cost of a design of bus charging sites
-SIMULATION_TOLERANCE = 1e-6  # kW or kWh of the aggregator's simulation

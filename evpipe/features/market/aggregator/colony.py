@@ -11,13 +11,9 @@ import numpy as np
 
 from evpipe.features.market.aggregator.window import LATER, WINDOW_STEPS, Window
 from evpipe.problem import Floats, Ints
+from evpipe.solve.starts.colony import EVALUATIONS, FOOD_SOURCES, TOURNAMENT_SIZE, dispatching_rules
 
-EVALUATIONS = 11_500
-"""The paper's mean for a step."""
 MOST_EVALUATIONS_PER_CHARGE = 200
-FOOD_SOURCES = 5
-"""The best of 2 to 40 for the plain colony. The hybrid one hardly depends on it."""
-TOURNAMENT_SIZE = 8
 IMPROVEMENT = 1e-12
 kernel = numba.njit(cache=True, nogil=True)
 inlined = numba.njit(inline="always")
@@ -52,11 +48,7 @@ class BeeColony:
         group = window.group
         earliest, steps, latest = window.earliest[group], window.steps[group], window.latest[group]
         problem = _Problem(window.target, window.imbalance_cost, earliest, steps, window.postponement_cost[group])
-        length = steps.max(axis=1)
-        # The dispatching rules: least slack, earliest departure, first come, longest charge and shortest charge.
-        rules = np.stack(
-            [latest, latest + length, 100 * earliest + latest, latest - 100 * length, latest + 100 * length]
-        )
+        rules = dispatching_rules(earliest, latest, steps.max(axis=1))
         evaluations = min(EVALUATIONS, MOST_EVALUATIONS_PER_CHARGE * len(group))
         seed = self._random.integers(2**32)
         return Search(*_forage(problem, rules, self.hybrid, FOOD_SOURCES, evaluations, seed))

@@ -7,6 +7,7 @@ from evpipe.features.market.aggregator.charges import Charges, charge_unschedule
 from evpipe.features.market.aggregator.clock import STEP_HOURS
 from evpipe.features.market.aggregator.prices import LOW_SOC
 from evpipe.features.market.aggregator.simulation import WARM_UP_DAYS, Aggregator, Events, Operation
+from evpipe.features.market.settlement import both_directions, settle_steps
 from evpipe.problem import Bools, Floats, Ints
 
 
@@ -33,16 +34,18 @@ def settle(aggregator: Aggregator, events: Events, operation: Operation, unsched
     def lacking_km(charges: Charges) -> Floats:
         return np.maximum(LOW_SOC * car.battery_kwh - charges.departure_kwh(car), 0) / car.kwh_per_km
 
+    moved_kw, called_kw = operation.power_kw - operation.purchase_kw, both_directions(operation.request_kw)
+    settled = settle_steps(moved_kw, called_kw, STEP_HOURS, imbalance_per_kwh=prices.imbalance_per_kwh)
     leaving_kwh, requested = operation.charges.departure_kwh(car), operation.request_kw != 0
     days = pd.DataFrame(
         {
             "energy_kwh": by_day(operation.power_kw) * STEP_HOURS,
-            "imbalance_kwh": by_day(np.abs(imbalance_kw(operation))) * STEP_HOURS,
-            "service_kwh": by_day(np.abs(operation.request_kw)) * STEP_HOURS,
+            "imbalance_kwh": by_day(settled.imbalance_kwh),
+            "service_kwh": by_day(settled.requested_kwh.sum(axis=0)),
             "steps": by_day(np.ones(clock.steps)),
             "requested_steps": by_day(requested),
             "downward_steps": by_day(operation.request_kw > 0),
-            "met_steps": by_day(requested & (np.abs(imbalance_kw(operation)) <= car.charge_kw / 2)),
+            "met_steps": by_day(requested & (settled.imbalance_kwh <= car.step_kwh / 2)),
             "departures": by_day(np.ones(len(stops.car)), stops.departure),
             "full_departures": by_day(leaving_kwh > car.battery_kwh - car.step_kwh, stops.departure),
             "low_departures": by_day(leaving_kwh < LOW_SOC * car.battery_kwh, stops.departure),
@@ -52,15 +55,12 @@ def settle(aggregator: Aggregator, events: Events, operation: Operation, unsched
     days["energy_cost"] = days.energy_kwh * prices.energy_per_kwh
     # Energy that is only put off past the end of the simulation is no saving.
     days["deferred_cost"] = by_day(unscheduled.power_kw - operation.power_kw) * STEP_HOURS * prices.energy_per_kwh
-    days["imbalance_cost"] = days.imbalance_kwh * prices.imbalance_per_kwh
+    days["imbalance_cost"] = by_day(settled.imbalance_cost)
+    # The paper rewards what is requested, where a real award pays for what is delivered.
     days["service_revenue"] = days.service_kwh * prices.service_per_kwh
     days["lost_profit"] = by_day(lost_km, stops.departure) * prices.profit_per_km
     days["cost"] = days.energy_cost + days.deferred_cost + days.imbalance_cost + days.lost_profit - days.service_revenue
     return days
-
-
-def imbalance_kw(operation: Operation) -> Floats:
-    return operation.power_kw - operation.purchase_kw - operation.request_kw
 
 
 def key_figures(days: pd.DataFrame) -> dict[str, float]:

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-from evpipe.features.market.aggregator.audit import audit_charges
+from evpipe.features.market.aggregator.as_plans import audit_charges
 from evpipe.features.market.aggregator.clock import Clock
 from evpipe.features.market.aggregator.colony import BeeColony
 from evpipe.features.market.aggregator.exact import ExactScheduler
@@ -43,6 +43,6 @@ def run_trial(aggregator: Aggregator, clock: Clock, seed: tuple[int, ...], sched
     events = draw_events(aggregator, clock, seed)
     scheduled, unscheduled = operate(aggregator, events, scheduler), operate_unscheduled(aggregator, events)
     for operation in scheduled, unscheduled:
-        audit_charges(aggregator.usage, events.stops, operation.charges, operation.power_kw)
+        audit_charges(aggregator.usage.car, clock, events.stops, operation.charges, operation.power_kw)
     days = (settle(aggregator, events, operation, unscheduled) for operation in (scheduled, unscheduled))
     return Trial(aggregator, events, scheduled, unscheduled, *days)

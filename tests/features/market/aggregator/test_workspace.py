@@ -168,3 +168,18 @@ def test_real_german_activations_become_requests(tmp_path):
         shutil.copy(shared(f"real/asm/netztransparenz_afrr_2024-{month}.csv"), tmp_path / "inputs/activations")
     assert aggregate(fleet, "--cars", "200") == 0
     assert "days on record: 61" in notices(fleet)
+
+
+def test_stops_on_the_street_are_no_charging_stops(fleet):
+    """Of three trips of 10 km a day, only the last ends at the hub. The third car never comes there."""
+    fleet.cars(*({"vehicle_id": name, "site_id": "street"} for name in "abc"))
+    rows = [
+        f"{car},{day} {hour}:00,{day} {hour}:30,10,{'home' if hour == 18 and car != 'c' else ''}"
+        for car in "abc"
+        for day in DAYS
+        for hour in (10, 14, 18)
+    ]
+    fleet.write("bookings", "\n".join(["vehicle_id,start,end,distance_km,to_site_id", *rows]))
+    aggregator, notes = derived(fleet)
+    assert "56 stops of 3 cars" in notes
+    assert aggregator.usage.sample_km == pytest.approx(30)
