@@ -40,6 +40,12 @@ deployments:
     parameters: *parameters
     work_pool: *work_pool
 
+  - name: flex
+    entrypoint: evpipe_flows.deployments.flex.flex_flow
+    schedules: [{cron: "50 14 * * *", timezone: "{{ $EVPIPE_TIMEZONE }}"}]
+    parameters: *parameters
+    work_pool: *work_pool
+
   - name: replan
     entrypoint: evpipe_flows.deployments.replan.replan_flow
     schedules: [{cron: "12-59/15 * * * *", timezone: "{{ $EVPIPE_TIMEZONE }}"}]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from evpipe.audit.calls import CalledReplay, replay_calls
 from evpipe.audit.continuous import ContinuousReplay, replay_continuous
 from evpipe.audit.costs import cost_parts
 from evpipe.audit.limits import violations
@@ -17,7 +18,7 @@ from evpipe.problem.schedule import relative_gap
 KNOWN_TERMS = {
     "shortfall_per_kwh", "shortfall_per_kwh2", "overload_per_kwh", "export_penalty_per_kwh", "delay_per_kwh_hour",
     "reserve_kwh", "reserve_per_kwh_hour", "fleet_power", "fleet_limit_kw", "peaks", "occupancy_per_hour",
-    "cost_per_pause", "at_once", "prefers_late",
+    "cost_per_pause", "awards", "at_once", "prefers_late",
 }  # fmt: skip
 
 
@@ -33,6 +34,7 @@ class Audited:
     objective: float
     lower_bound: float
     continuous: ContinuousReplay | None = None
+    called: CalledReplay | None = None
 
     @property
     def gap(self) -> float:
@@ -58,6 +60,15 @@ def audit(problem: Problem, schedule: Schedule) -> Audited:
     replayed = replay(problem, schedule)
     found = violations(problem, schedule, replayed)
     costs = cost_parts(problem, schedule, replayed)
+    called = None
+    if (awards := problem.terms.awards) is not None:
+        if (called_kw := schedule.called_kw) is not None and (
+            called_kw.shape != (2, len(schedule.power_kw)) or not np.isfinite(called_kw).all()
+        ):
+            raise _failure(["its called schedules do not cover exactly the plugged-in steps"])
+        called = replay_calls(problem, schedule, replayed)
+        found += called.violations
+        costs["awards"] = float(awards.lacking_per_kwh * called.lacking_kw.sum() * problem.horizon.step_hours)
     objective = sum(costs.values())
     # Round-off grows with the parts, which may cancel in the sum.
     slack = COST_TOLERANCE * (10 + sum(abs(part) for part in costs.values()))
@@ -72,7 +83,7 @@ def audit(problem: Problem, schedule: Schedule) -> Audited:
             found.append(f"the lower bound is above the cost in continuous time, {continuous.cost:.6f}")
     if found:
         raise _failure(found)
-    return Audited(schedule, replayed, costs, objective, min(schedule.lower_bound, objective), continuous)
+    return Audited(schedule, replayed, costs, objective, min(schedule.lower_bound, objective), continuous, called)
 
 
 def _failure(found: list[str]) -> AuditError:

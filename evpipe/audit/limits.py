@@ -1,6 +1,7 @@
 """The hard limits of the fleet model."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -15,15 +16,17 @@ from evpipe.problem.stays import STORAGE
 
 def violations(problem: Problem, schedule: Schedule, replayed: Replay) -> list[str]:
     """One sentence for each limit that is broken, with the first place where it happens."""
-    (stay, slot_step), found = slots(problem.stays), []
-
-    def describe(who: str, what: str, step: int, broken: Bools) -> str:
-        return f"{who} {what} at {problem.horizon.instant(step):%Y-%m-%d %H:%M} UTC (steps affected: {broken.sum()})"
-
+    (stay, slot_step), found, describe = slots(problem.stays), [], partial(_describe, problem)
     for what, broken in _vehicle_limits(problem, schedule, replayed):
         if broken.any():
             slot = broken.argmax()
             found.append(describe(repr(problem.stays.vehicle_id[stay[slot]]), what, slot_step[slot], broken))
+    return found + shared_violations(problem, schedule, replayed)
+
+
+def shared_violations(problem: Problem, schedule: Schedule, replayed: Replay) -> list[str]:
+    """The same for the limits of sites, circuits, generators and the fleet."""
+    found, describe = [], partial(_describe, problem)
     for what, broken in _site_limits(problem, schedule, replayed):
         if broken.any():
             site, step = np.argwhere(broken)[0]
@@ -39,6 +42,10 @@ def violations(problem: Problem, schedule: Schedule, replayed: Replay) -> list[s
     if (broken := _beyond_fleet_limit(problem, replayed.grid_kw.sum(axis=0))).any():
         found.append(describe("the fleet", "exceeds its power limit", int(broken.argmax()), broken))
     return found
+
+
+def _describe(problem: Problem, who: str, what: str, step: int, broken: Bools) -> str:
+    return f"{who} {what} at {problem.horizon.instant(step):%Y-%m-%d %H:%M} UTC (steps affected: {broken.sum()})"
 
 
 def _beyond_fleet_limit(problem: Problem, fleet_kw: Floats) -> Bools:

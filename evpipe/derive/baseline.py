@@ -20,7 +20,8 @@ class Baseline:
     """With chargers that can only be started, its own charges under way."""
 
     def own_problem(self, problem: Problem) -> Problem:
-        stays, terms = replace(problem.stays, arrival_kwh=self.arrival_kwh), replace(problem.terms, peaks=self.peaks)
+        stays = replace(problem.stays, arrival_kwh=self.arrival_kwh)
+        terms = replace(problem.terms, peaks=self.peaks, awards=None)
         if self.is_started is not None:
             stays = replace(stays, is_started=self.is_started)
         return replace(problem, stays=stays, terms=terms)

@@ -1,9 +1,12 @@
 """The stage between solve and audit, which makes a schedule one that real chargers can follow."""
 
 from contextlib import suppress
+from dataclasses import replace
+from math import inf
 
 from evpipe.audit import AuditError, audit
 from evpipe.derive.derivation import Derivation
+from evpipe.derive.readiness import audit_with_calls, unheld_kwh
 from evpipe.problem import Floats, Problem, Schedule
 from evpipe.settings.loading import Settings
 from evpipe.settings.sections.charging import Charging
@@ -11,10 +14,13 @@ from evpipe.settings.sections.ocpp import Ocpp
 from evpipe.solve.fit import dead_slots, fit, unfit_stays
 from evpipe.solve.fit.posts import Abilities
 from evpipe.solve.fit.trickles import without_trickles
+from evpipe.solve.holding import without_awards
 from evpipe.text import first_few
 
 ROUND_OFF = 1e-7
 NOTICEABLE_KWH = 0.01
+ROUNDING_SHARE = 0.02
+"""Of the awarded energy, what whole amperes may leave unheld. The plan then says so."""
 FEWEST_PERIODS = 4
 """Fewer cannot hold even one charge between two pauses, so such profiles are split instead."""
 
@@ -22,12 +28,32 @@ FEWEST_PERIODS = 4
 def fit_to_chargers(day: Derivation, schedule: Schedule) -> Schedule:
     if day.problem.stays.start_only.any():
         return schedule
+    if day.problem.terms.awards is not None:
+        return _with_awards_held(day, schedule)
     problem, tidied = day.problem, _with_fewer_trickles(day.problem, schedule)
     fitted = fit(problem, tidied, abilities_of(day.settings))
     if fitted is not tidied:
         lost_kwh = audit(problem, fitted).replay.shortfall_kwh - audit(problem, tidied).replay.shortfall_kwh
         _warn_of_lost_energy(day, lost_kwh * ~problem.stays.is_storage)
     return fitted
+
+
+def _with_awards_held(day: Derivation, schedule: Schedule) -> Schedule:
+    """Fits the schedule as if there were no awards, and keeps the result if it still holds them."""
+    problem, free = day.problem, replace(day, notices=[])
+    free.problem, plain = without_awards(problem), replace(schedule, called_kw=None, objective=None, lower_bound=-inf)
+    is_needed = abilities_of(day.settings) != Abilities()
+    if (fitted := fit_to_chargers(free, plain)) is plain:
+        return schedule
+    proven, before = audit_with_calls(problem, fitted, schedule), audit(problem, schedule)
+    assert problem.terms.awards
+    rounding_kwh = ROUNDING_SHARE * is_needed * problem.terms.awards.power_kw.sum() * problem.horizon.step_hours
+    if unheld_kwh(problem, proven) <= unheld_kwh(problem, before) + rounding_kwh + 1e-6:
+        day.notices += free.notices
+        return replace(proven.schedule, lower_bound=min(schedule.lower_bound, proven.objective))
+    if is_needed:
+        day.warn("charger limits", "the plan is not fitted to what the chargers take, as it would not hold the awards")
+    return schedule
 
 
 def abilities_of(settings: Settings) -> Abilities:

@@ -1,7 +1,7 @@
 """What a method returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Schedule:
     """A lower bound on the cost of any such plan, which may use parts of steps that no schedule can."""
     offered_kw: Floats | None = None
     """For each slot, the limit that its charger is sent. None if that is the least which delivers `power_kw`."""
+    called_kw: Floats | None = None
+    """[up | down, slot]: the powers if every award of that direction is called in full. They prove what it holds."""
 
     def offers_kw(self, problem: Problem) -> Floats:
         """For each slot, its charger's limit while the vehicle is plugged in; negative where it feeds back."""
@@ -64,7 +66,13 @@ class Schedule:
         lower_bound = float(sum(part.lower_bound for _, _, part in parts))
         continuous = tuple(plan for _, _, part in parts for plan in part.continuous)
         continuous_bound = float(sum(part.continuous_bound for _, _, part in parts))
-        return cls(power_kw, curtailed_kw, objective, lower_bound, generated_kw, continuous, continuous_bound)
+        joined = cls(power_kw, curtailed_kw, objective, lower_bound, generated_kw, continuous, continuous_bound)
+        if all(part.called_kw is None for _, _, part in parts):
+            return joined
+        called_kw = np.array([power_kw, power_kw])
+        for _, slots, part in parts:
+            called_kw[:, slots] = part.power_kw if part.called_kw is None else part.called_kw
+        return replace(joined, called_kw=called_kw)
 
 
 def relative_gap(objective: float, lower_bound: float) -> float:

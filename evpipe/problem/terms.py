@@ -73,10 +73,17 @@ class Awards:
     """Power that the fleet has sold on the ancillary service market, and must hold ready in each step."""
 
     up_kw: Floats
-    """By how much it must be able to draw less than planned."""
+    """By how much it must be able to draw less than `baseline_kw`."""
     down_kw: Floats
     lacking_per_kwh: float
     """The price of what it cannot hold. It lies below that of a shortfall, so that drivers come first."""
+    baseline_kw: Floats | float = np.nan
+    """The fleet's grid power against which a call is measured, such as its position. NaN stands for the plan's own."""
+
+    @property
+    def power_kw(self) -> Floats:
+        """[up | down, step]"""
+        return np.array([self.up_kw, self.down_kw], float)
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,13 @@ import importlib
 import pkgutil
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from types import ModuleType
 
 import evpipe.solve
 from evpipe.errors import InputError
 from evpipe.problem import Problem, Schedule
+from evpipe.solve.holding import hold_awards, without_awards
 from evpipe.solve.options import SolveOptions
 from evpipe.solve.partition import Part, join, split
 from evpipe.solve.queue_start import start_for_long_queues
@@ -44,7 +46,7 @@ def choose_method(name: str, problem: Problem) -> str:
         raise InputError(f"the method {name} is for chargers that can only be started", remedy=remedy)
     if name != "auto":
         return "exact" if name in COLONIES else name
-    return "admm" if _module("admm").is_faster(problem) else "exact"
+    return "admm" if _module("admm").is_faster(without_awards(problem)) else "exact"
 
 
 def plan_batches(problem: Problem, method: str, options: SolveOptions) -> list[Batch]:
@@ -65,6 +67,9 @@ def solve(problem: Problem, method: str = "auto", options: SolveOptions | None =
     method = choose_method(method, problem)
     if problem.stays.start_only.any():
         return _module("starts").solve(problem, options or SolveOptions(), method)
+    if problem.terms.awards is not None:
+        options = options or SolveOptions()
+        return hold_awards(problem, options, partial(solve, method=method, options=options))
     start = [start_for_long_queues] if method == "exact" else []
     return _module(method).solve(problem, options or SolveOptions(), *start)
 

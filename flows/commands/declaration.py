@@ -2,8 +2,9 @@
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, time
 from pkgutil import resolve_name
 from typing import Any
 
@@ -72,6 +73,16 @@ def start(arguments: Namespace, name: str, pipeline: Callable[..., Any], **param
     workspace = str(Workspace.open(arguments.workspace).root)
     result = launch(name, pipeline, use_prefect=not arguments.no_prefect, workspace=workspace, **parameters)
     print(result if isinstance(result, str) else result.text)
+
+
+def local_time(text: str) -> datetime | time:
+    with suppress(ValueError):
+        instant = datetime.fromisoformat(text)
+        day(instant.date().isoformat())
+        return instant
+    with suppress(ValueError):
+        return time.fromisoformat(text.zfill(5) if ":" in text else "")
+    raise ArgumentTypeError(f"{text!r} is not a time; write it as 14:00 or 2026-06-10T14:00")
 
 
 def flow_command(name: str, pipeline: str, help: str, *options: Option) -> Command:

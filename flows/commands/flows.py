@@ -2,7 +2,7 @@
 
 from argparse import ArgumentTypeError
 
-from .declaration import LOCAL_DAY, count, day_option, day_range, flow_command, option
+from .declaration import LOCAL_DAY, count, day_option, day_range, flow_command, local_time, option
 
 
 def days(text: str) -> int:
@@ -21,7 +21,14 @@ prune = flow_command(
     ),
     day_option("--before", "also delete the results and out/ folders of days before D"),
 )
-flex = flow_command("flex", "flex", "work out a day's flexibility, and bids for it", LOCAL_DAY)
+flex = flow_command(
+    "flex",
+    "flex",
+    "work out a day's flexibility, and bids for it",
+    LOCAL_DAY,
+    option("--at", type=local_time, metavar="TIME", help="bid for the rest of the day from this local time"),
+    option("--no-envelope", action="store_true", help="make only the bids, which is much faster"),
+)
 forecast = flow_command(
     "forecast",
     "forecast",

@@ -1,14 +1,13 @@
 """The commands that plan charging."""
 
 import shlex
-from argparse import ArgumentTypeError, Namespace
-from contextlib import suppress
+from argparse import Namespace
 from datetime import datetime, time
 from pathlib import Path
 
 from evpipe import InputError
 
-from .declaration import LOCAL_DAY, METHOD, NO_PREFECT, command, day, day_option, day_range, option, start
+from .declaration import LOCAL_DAY, METHOD, NO_PREFECT, command, day_option, day_range, local_time, option, start
 
 
 @command(
@@ -55,19 +54,11 @@ def run(arguments: Namespace) -> None:
     start(arguments, "backfill", backfill, **span, method=arguments.method, force=arguments.force)
 
 
-def _time(text: str) -> datetime | time:
-    with suppress(ValueError):
-        instant = datetime.fromisoformat(text)
-        day(instant.date().isoformat())
-        return instant
-    with suppress(ValueError):
-        return time.fromisoformat(text.zfill(5) if ":" in text else "")
-    raise ArgumentTypeError(f"{text!r} is not a time; write it as 14:00 or 2026-06-10T14:00")
-
-
 @command(
     "plan the rest of a day again, against its day-ahead position",
-    option("--at", type=_time, metavar="TIME", help="such as 14:00 (today) or 2026-06-10T14:00, local (default: now)"),
+    option(
+        "--at", type=local_time, metavar="TIME", help="such as 14:00 (today) or 2026-06-10T14:00, local (default: now)"
+    ),
     METHOD,
     NO_PREFECT,
 )

@@ -5,6 +5,7 @@ from functools import partial
 from evpipe.derive.derivation import Step
 from evpipe.derive.doubts import defaults, readings, silence, unused_rows
 from evpipe.derive.steps import (
+    awards,
     baseline,
     devices,
     due_times,
@@ -47,6 +48,8 @@ from evpipe.features.closed_loop import report as replans_report
 from evpipe.features.closed_loop.backtest import report as backtest_report
 from evpipe.features.closed_loop.backtest.controller import Stages, add_timetable
 from evpipe.features.closed_loop.position import hold_position
+from evpipe.features.market import publishing as market_outputs
+from evpipe.features.market import report as market_report
 from evpipe.features.market.aggregator import report as aggregator_report
 from evpipe.features.market.flex import files as flex_files
 from evpipe.features.market.flex import report as flex_report
@@ -113,8 +116,8 @@ MODEL: list[Step] = [
 SHARED_MODEL: Step = partial(sharing.plan_around_appointments, model=MODEL)
 """The same, beside the appointments of `balance`."""
 TERMS: list[Step] = [reserve.run, wishes.add_terms, following.make_room, open_needs.price_early_departures]
-DAY_AHEAD_TERMS: list[Step] = [*TERMS, start_only.run]
-REPLAN_TERMS: list[Step] = [*TERMS, hold_position, start_only.run]
+DAY_AHEAD_TERMS: list[Step] = [*TERMS, awards.run, start_only.run]
+REPLAN_TERMS: list[Step] = [*TERMS, hold_position, awards.run, start_only.run]
 """`start_only` comes last, since it checks the charges under way against every limit and term."""
 DOUBTS: list[Step] = [silence.run, unused_rows.run, readings.run, defaults.run]
 """Warnings that the inputs do not suffice to say that every vehicle will be ready."""
@@ -123,8 +126,8 @@ DAY_AHEAD_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHAR
 RENEWAL_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHARED_MODEL, *REPLAN_TERMS, *DOUBTS]
 REPLAN_STEPS: list[Step] = [*DEMAND, *SERIES, SHARED_MODEL, *REPLAN_TERMS, *DOUBTS]
 RENEWAL_CHECK: list[Step] = [*DEMAND, sharing.leave_appointed_cars_out, buses.recall_margins]
-PERIODIC_STEPS: list[Step] = [*DEMAND, *SERIES, *MODEL, *DAY_AHEAD_TERMS]
-"""A day that repeats has no appointments."""
+PERIODIC_STEPS: list[Step] = [*DEMAND, *SERIES, *MODEL, *TERMS, start_only.run]
+"""A day that repeats has no appointments and no awards."""
 BALANCE_STEPS: list[Step] = [
     find_earlier_runs,
     vehicles.run,
@@ -150,6 +153,7 @@ BALANCE_STEPS: list[Step] = [
 REPORT_SECTIONS = [
     overview.build,
     replans_report.build,
+    market_report.build,
     power.build,
     vehicles_report.build,
     sites.build,
@@ -188,6 +192,7 @@ REPLAN_OUTPUTS: list[Output] = [
     replan_outputs.take_over,
     *MEMORY,
     *FIGURES,
+    market_outputs.write,
     bus_outputs.write_roster,
     withdraw_appointments,
     replan_outputs.write_files,
@@ -198,6 +203,7 @@ REPLAN_OUTPUTS: list[Output] = [
 DAY_AHEAD_OUTPUTS: list[Output] = [
     *MEMORY,
     *FIGURES,
+    market_outputs.write,
     objective_parts.write,
     forecast_tables.write,
     reserves.write,

@@ -60,10 +60,13 @@ WITH planned AS (SELECT day, start, run_id, sum(grid_kw) AS planned_kw FROM curr
          -- A plan that a replan has renewed keeps the position of the one that it replaces.
          SELECT day, start, coalesce(max(position_kw), sum(s.grid_kw)) AS position_kw
          FROM site_power s LEFT JOIN result_fleet_steps USING (run_id, day, start) GROUP BY ALL
-     )
-SELECT day, start, position_kw, coalesce(r.requested_kw, 0) AS requested_kw, planned_kw,
-       round(planned_kw - position_kw - coalesce(r.requested_kw, 0), 6) AS imbalance_kw
-FROM planned JOIN committed USING (day, start) LEFT JOIN result_requests r USING (run_id, day, start) ORDER BY start;
+     ),
+     -- A call counts even if no replan saw it. Plans of earlier versions know only those that they saw.
+     called AS (SELECT day, start, sum(if(direction = 'down', called_kw, -called_kw)) AS kw FROM market_steps GROUP BY ALL)
+SELECT day, start, position_kw, coalesce(c.kw, r.requested_kw, 0) AS requested_kw, planned_kw,
+       round(planned_kw - position_kw - coalesce(c.kw, r.requested_kw, 0), 6) AS imbalance_kw
+FROM planned JOIN committed USING (day, start) LEFT JOIN result_requests r USING (run_id, day, start)
+LEFT JOIN called c USING (day, start) ORDER BY start;
 
 COMMENT ON VIEW imbalance IS 'The fleet''s power under the plans in force, against its day-ahead position.';
 COMMENT ON COLUMN imbalance.position_kw IS 'The sum of the sites'' grid power in the day-ahead plan.';

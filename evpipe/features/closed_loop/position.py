@@ -5,15 +5,15 @@ import numpy as np
 from evpipe.derive.derivation import Derivation, Position
 from evpipe.derive.steps.tariffs import follows_market
 from evpipe.derive.timeline.grid import position_kw, step_means
+from evpipe.derive.timeline.market import IMPLAUSIBLE_MULTIPLE, called_kw, fleet_power_kw, missed_call_per_kwh
 from evpipe.derive.timeline.plans import schedule_in_force
 from evpipe.problem import Floats, PowerCost
 from evpipe.settings.sections.closed_loop import Replan
+from evpipe.settings.sections.market import Market
 from evpipe.solve.known import IN_WORDS, unknown_features
 from evpipe.store.connection import scalar
 
 EVENT_GIVES_WAY = "the event method cannot price leaving the day-ahead position, so `auto` is used"
-IMPLAUSIBLE_MULTIPLE = 10
-"""Of the fleet's power. Activations beyond it are those of a whole control area."""
 
 
 def imbalance_per_kwh(day: Derivation) -> float:
@@ -24,12 +24,12 @@ def imbalance_per_kwh(day: Derivation) -> float:
     trades = any(follows_market(day, tariff) for (tariff,) in tariffs) or scalar(
         day.db, "SELECT count(*) FROM activations"
     )
-    return settings.imbalance_per_kwh if is_set or trades else 0.0
+    return settings.imbalance_per_kwh if is_set or trades or day.settings.get(Market).unit else 0.0
 
 
 def hold_position(day: Derivation) -> None:
     """Adds the price of leaving what the day's published plan has committed."""
-    fee, missed = imbalance_per_kwh(day), day.settings.get(Replan).missed_service_per_kwh
+    fee, missed = imbalance_per_kwh(day), missed_call_per_kwh(day)
     committed_kw, asked_kw = position_kw(day), requested_kw(day)
     is_bound, in_day = ~np.isnan(committed_kw), np.arange(day.horizon.steps) < day.horizon.day_steps
     above, below = (fee + missed * (asked_kw < 0)) * is_bound, (fee + missed * (asked_kw > 0)) * is_bound
@@ -62,10 +62,12 @@ def method_for_position(day: Derivation, method: str) -> str:
 
 def requested_kw(day: Derivation) -> Floats:
     """By how much the fleet is asked to draw more (positive) or less in each step."""
+    market = day.settings.get(Market)
+    if market.unit or market.activations != "auto":
+        return np.diff(called_kw(day), axis=0)[0]
     rows = """SELECT start, "end", if(direction = 'down', power_kw, -power_kw) AS kw FROM activations"""
     asked_kw = np.nan_to_num(step_means(day, rows)) * day.settings.get(Replan).activation_share
-    stays = day.problem.stays
-    fleet_kw = (stays.charge_kw + stays.discharge_kw)[~stays.follows].sum() + day.problem.generators.max_kw.sum()
+    fleet_kw = fleet_power_kw(day)
     if (largest_kw := np.abs(asked_kw).max()) > IMPLAUSIBLE_MULTIPLE * fleet_kw:
         message = f"activations of up to {largest_kw:,.0f} kW cannot be meant for a fleet of {fleet_kw:,.0f} kW"
         day.warn("activations", message + ", so none is followed; set [replan] activation_share")

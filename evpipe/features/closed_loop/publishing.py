@@ -19,11 +19,14 @@ STEP_TABLES = (
     "result_device_power",
     "result_socket_use",
     "result_fleet_steps",
+    "result_market_steps",
     "result_circuit_load",
 )
 # Plans of earlier versions have the bills alone.
 COST_FROM = """SELECT coalesce((SELECT sum(cost) FROM result_fleet_steps WHERE run_id = $1 AND start >= $2),
                                (SELECT sum(cost) FROM result_site_power WHERE run_id = $1 AND start >= $2))"""
+PAST_CALLS = """SELECT coalesce(sum(requested_kwh), 0), coalesce(sum(delivered_kwh), 0) FROM settlement
+                WHERE day = ? AND start < ?"""
 
 
 def take_over(run: Run, plan: Plan) -> None:
@@ -61,14 +64,18 @@ def summarise_replan(run: Run, day: Derivation, plan: Plan) -> Printout:
     blocks = {"Cost": [f"{new:,.2f} {currency} for the rest of the day, against {old:,.2f} in the day-ahead plan"]}
     if (saving := scalar(run.db, "SELECT saving FROM planned_days WHERE day = ?", [run.day])) is not None:
         blocks["Saving"] = [f"{saving:,.2f} {currency} for the whole day"]
+    [(past_asked_kwh, past_given_kwh)] = run.db.execute(PAST_CALLS, [run.day, horizon.start]).fetchall()
     if plan.position.cost:
-        imbalance_kwh = np.abs(moved_kw - asked_kw).sum() * horizon.step_hours
+        imbalance_kwh = np.abs(moved_kw - asked_kw).sum() * horizon.step_hours + past_asked_kwh - past_given_kwh
         fee = imbalance_kwh * imbalance_per_kwh(day)
         blocks["Position"] = [f"{imbalance_kwh:,.1f} kWh of imbalance, for a fee of {fee:,.2f} {currency}"]
-    if asked_kw.any():
+    if asked_kw.any() or past_asked_kwh:
         given_kw = np.clip(moved_kw * np.sign(asked_kw), 0, np.abs(asked_kw))
         given_kwh, asked_kwh = given_kw.sum() * horizon.step_hours, np.abs(asked_kw).sum() * horizon.step_hours
+        given_kwh, asked_kwh = given_kwh + past_given_kwh, asked_kwh + past_asked_kwh
         blocks["Service"] = [f"{given_kwh:,.1f} of {asked_kwh:,.1f} kWh of activations delivered"]
+        if (missed_kwh := past_asked_kwh - past_given_kwh) >= 0.05:
+            blocks["Service"].append(f"{missed_kwh:,.1f} kWh were missed before {start:%H:%M}")
     blocks["At risk"], blocks["Guessed"], blocks["Attention"] = risk_lines(run), guess_lines(run), warning_lines(run)
     blocks["Results"] = [f"the current_schedule view, and {run.workspace.out(str(run.day))}"]
     stays = plan.problem.stays

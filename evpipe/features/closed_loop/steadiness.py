@@ -6,6 +6,7 @@ from dataclasses import replace
 from evpipe.audit import AuditError, audit
 from evpipe.derive.derivation import Derivation, Step
 from evpipe.derive.fitting import abilities_of, suits_as_well
+from evpipe.derive.readiness import audit_with_calls, unheld_kwh
 from evpipe.derive.timeline.plans import schedule_in_force
 from evpipe.problem import Floats, Schedule
 from evpipe.problem.schedule import relative_gap
@@ -23,14 +24,16 @@ def steadiest(day: Derivation, new: Schedule) -> Schedule:
     """The plan in force if it is valid and as good as the new one, or within the solver's gap; else the new one."""
     problem, found, old = day.problem, audit(day.problem, new), schedule_in_force(day)
     try:
-        kept = audit(problem, old)
+        kept = audit_with_calls(problem, old, new)
     except AuditError:
+        kept = None
+    if kept and unheld_kwh(problem, kept) > unheld_kwh(problem, found) + NEGLIGIBLE_KWH:
         kept = None
     if kept and (kept.replay.shortfall_kwh - found.replay.shortfall_kwh).sum() < NEGLIGIBLE_KWH:
         is_as_good = relative_gap(kept.objective, found.lower_bound) <= found.gap + ROUND_OFF
         gap = relative_gap(kept.objective, found.lower_bound + _cost_of_fitting(day))
         if (is_as_good or gap <= day.settings.get(Solver).gap + ROUND_OFF) and suits_as_well(day, old, new):
-            return replace(old, lower_bound=min(found.lower_bound, kept.objective))
+            return replace(kept.schedule, lower_bound=min(found.lower_bound, kept.objective))
     _warn_of_a_higher_peak(day, found.replay.grid_kw, old.grid_kw(problem))
     return new
 

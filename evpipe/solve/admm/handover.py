@@ -111,13 +111,13 @@ def _solve_alternately(problem: Problem, by_exact: Bools, first: Proof, options:
         # At prices alone they may jump from one extreme to the other, so in the end they see the fleet's terms.
         is_last = number == ROUNDS - 1
         if is_last:
-            their_plan = solve_exactly(_beside(theirs, own_kw, problem), finer)
+            their_plan = solve_exactly(beside(theirs, own_kw, problem), finer)
         if their_plan.objective is None:
             break
         their_kw = their_plan.grid_kw(theirs).sum(axis=0)
         fleet_part = fleet_cost(problem, fleet, their_kw + own_kw) if is_last else prices @ their_kw
         their_plan = replace(their_plan, objective=float(their_plan.objective - fleet_part * hours))
-        proof = search(_beside(own, their_kw, problem), finer, warm)
+        proof = search(beside(own, their_kw, problem), finer, warm)
         # Going half way damps the swing between the two. The bound is concave in the prices, so the mean is one too.
         share, warm = 0.5 if number else 1.0, proof.iteration.warm()
         prices = prices + share * (proof.fleet_prices - prices)
@@ -141,7 +141,7 @@ def _at_prices(part: Problem, prices: Floats) -> Problem:
     )
 
 
-def _beside(part: Problem, others_kw: Floats, whole: Problem) -> Problem:
+def beside(part: Problem, others_kw: Floats, whole: Problem) -> Problem:
     """The part, with the fleet's terms shifted by what the other sites draw."""
     terms, (lowest_kw, highest_kw) = part.terms, whole.fleet_range_kw()
     shifted = replace(

@@ -10,6 +10,7 @@ import numpy as np
 from evpipe.problem import Floats, Problem, Schedule
 from evpipe.problem.battery import chain_shortfall_kwh
 from evpipe.solve.arrival import charge_on_arrival
+from evpipe.solve.exact.awards import add_awards
 from evpipe.solve.exact.objective import add_terms
 from evpipe.solve.exact.sites import Connections, add_sites
 from evpipe.solve.exact.vehicles import Vehicles, add_vehicles
@@ -26,7 +27,7 @@ KNOWN = {
     "sockets", "station_limit", "generators", "wind", "lateness", "min_charge", "taper", "self_discharge",
     "outside_limits", "sell_above_buy", "import_limit_kw_by_time", "export_limit_kw_by_time",
     "station_limit_kw_by_time", "sockets_by_time", "min_offer", "circuits", "part_steps", "priority",
-    "chargers", "at_once", "prefers_late",
+    "awards", "chargers", "at_once", "prefers_late",
     "shortfall_per_kwh", "shortfall_per_kwh2", "overload_per_kwh", "export_penalty_per_kwh", "delay_per_kwh_hour",
     "reserve_kwh", "reserve_per_kwh_hour", "fleet_power", "fleet_limit_kw", "peaks", "peak_means",
     "occupancy_per_hour", "cost_per_pause",  # By their definition, these two cost nothing in a plan in whole steps.
@@ -58,17 +59,21 @@ def build_model(problem: Problem, *, let_drift: bool = False) -> tuple[Model, Ve
         vehicles = add_vehicles(model, problem, let_drift=let_drift)
         sites = add_sites(model, problem, vehicles)
         add_terms(model, problem, vehicles, sites)
+        if problem.terms.awards is not None:
+            vehicles = replace(vehicles, called=add_awards(model, problem, vehicles, sites, let_drift=let_drift))
     return model, vehicles, sites
 
 
 def read_schedule(problem: Problem, model: Model, vehicles: Vehicles, sites: Connections, values: Floats) -> Schedule:
-    power_kw = model.read(vehicles.charge_kw, values, problem.stays.slot_count)
-    power_kw -= model.read(vehicles.discharge_kw, values, problem.stays.slot_count)
+    copies, count = (vehicles, *vehicles.called), problem.stays.slot_count
+    power_kw = np.array([model.read(one.charge_kw, values, count) for one in copies])
+    power_kw -= [model.read(one.discharge_kw, values, count) for one in copies]
     power_kw[np.abs(power_kw) < 1e-9] = 0
+    called_kw = power_kw[1:] if vehicles.called else None
     shape = problem.sites.pv_kw.shape
     curtailed_kw = model.read(sites.curtailed_kw, values, shape[0] * shape[1]).reshape(shape)
     generated_kw = model.read(sites.generated_kw, values, len(sites.generated_kw)).reshape(-1, shape[1])
-    return Schedule(power_kw, curtailed_kw, model.true_cost(values), generated_kw=generated_kw)
+    return Schedule(power_kw[0], curtailed_kw, model.true_cost(values), generated_kw=generated_kw, called_kw=called_kw)
 
 
 def _solve_model(

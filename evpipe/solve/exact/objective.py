@@ -66,7 +66,7 @@ def fleet_power(model: Model, problem: Problem, connections: Connections, cost: 
     model.add_cost(above_kw, cost.above_per_kwh[steps] * hours)
     model.add_cost(below_kw, cost.below_per_kwh[steps] * hours)
     for step in above_kw:
-        distance_kw = _fleet_kw(problem, connections, step) - float(cost.level_kw[step])
+        distance_kw = fleet_kw(problem, connections, step) - float(cost.level_kw[step])
         model.require("fleet_power", distance_kw == above_kw[step] - below_kw[step])
         if cost.squared_per_kw2h[step]:
             for side in (above_kw, below_kw):
@@ -83,7 +83,7 @@ def peak_power(model: Model, problem: Problem, connections: Connections, cost: P
     rise_kw, fall_kw = _rise_and_fall(model, cost, (connections.lowest_kw[rows].sum(axis=0) + cost.offset_kw).max())
     for step in np.flatnonzero(np.isfinite(cost.offset_kw)).tolist():
         if cost.site is None:
-            power_kw = _fleet_kw(problem, connections, step)
+            power_kw = fleet_kw(problem, connections, step)
         else:
             power_kw = connections.grid_kw(cost.site * steps + step)
         model.require("peak_power", power_kw - rise_kw + fall_kw <= float(cost.level_kw - cost.offset_kw[step]))
@@ -113,11 +113,11 @@ def _rise_and_fall(model: Model, cost: PeakCost, unavoidable_kw: float) -> tuple
 def fleet_limit(model: Model, problem: Problem, connections: Connections) -> None:
     """lowest ≤ P ≤ highest."""
     lowest_kw, highest_kw = problem.fleet_range_kw()
-    fleet_kw = model.add_variables("fleet_kw", range(problem.horizon.steps), highest_kw, lowest_kw)
-    for step, power_kw in fleet_kw.items():
-        model.require("fleet_limit", power_kw == _fleet_kw(problem, connections, step))
+    total_kw = model.add_variables("fleet_kw", range(problem.horizon.steps), highest_kw, lowest_kw)
+    for step, power_kw in total_kw.items():
+        model.require("fleet_limit", power_kw == fleet_kw(problem, connections, step))
 
 
-def _fleet_kw(problem: Problem, connections: Connections, step: int) -> Any:
+def fleet_kw(problem: Problem, connections: Connections, step: int) -> Any:
     steps = problem.horizon.steps
     return quicksum(connections.grid_kw(cell) for cell in range(step, len(problem.sites) * steps, steps))

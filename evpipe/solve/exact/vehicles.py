@@ -38,6 +38,8 @@ class Vehicles:
     """By slot, after a priced due time: 1 until the vehicle is ready."""
     offered_kw: Variables = field(default_factory=dict)
     """By slot, where a charger's lowest current binds its offer."""
+    called: tuple["Vehicles", ...] = ()
+    """With awards: the fleet again with every `up` award called, and with every `down` award."""
 
 
 def add_vehicles(model: Model, problem: Problem, *, let_drift: bool) -> Vehicles:
@@ -217,6 +219,7 @@ def _needs_energy_per_step(problem: Problem, ceiling_kwh: Floats) -> Bools:
     stays = problem.stays
     may_be_overfull = ceiling_kwh > stays.max_kwh + 10 * ZERO
     is_priced = _may_be_late(problem) | (problem.terms.reserve_kwh is not None) | (problem.terms.at_once is not None)
+    is_priced |= problem.terms.awards is not None
     return _may_fall(stays) | may_be_overfull | (stays.taper_soc < 1) | stays.min_is_offer | is_priced
 
 

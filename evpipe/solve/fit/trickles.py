@@ -67,8 +67,6 @@ class _Search:
         # Energy that is charged earlier loses more, so these have no two plans that cost the same.
         is_fixed |= (stays.self_discharge_per_day > 0)[stay]
         is_pinned = schedule.offers_kw(problem) > schedule.power_kw / share + IDLE_KW
-        if awards := problem.terms.awards:
-            is_pinned |= (awards.up_kw + awards.down_kw > 0)[stays.slot_step]
         is_fixed |= is_pinned | (schedule.power_kw < 0) | (course.energy_kwh > stays.max_kwh[stay] + IDLE_KW)
         is_fixed |= (schedule.power_kw <= IDLE_KW) & problem.is_crowded().ravel()[cell]
         more_kwh, less_kwh = energy_margins_kwh(problem, course)

@@ -3,10 +3,8 @@ from datetime import date
 import pandas as pd
 from pytest import approx
 
-from evpipe.studies.synthetic.demo import carsharing_inputs
 from evpipe_flows.pipelines.flex import flex
 from evpipe_flows.runner import Runner
-from tests.features.closed_loop.test_replan import replan_at
 from tests.support import DAY
 
 
@@ -32,9 +30,10 @@ def test_the_envelope_of_one_car_by_hand(fleet):
         (approx(10, abs=0.02), approx(300, abs=1)),
         (0, None),
     ]
-    # Over four hours, 25 kWh of room hold 6.25 kW, and 20 kWh above the floor hold 5 kW.
-    bids = 'SELECT direction, power_kw FROM flex_bids WHERE hour(start) = 8 AND hour("end") = 12 ORDER BY 1'
-    assert fleet.rows(bids) == [("down", 6), ("up", 5)]
+    # Over four hours, 25 kWh of room hold 6.25 kW, and 20 kWh above the floor hold 5 kW. Returning to the plan adds
+    # a fee of 0.02 to each kWh, and the provider pays the price of a downward bid.
+    bids = "SELECT direction, power_kw, price_per_mwh FROM flex_bids ORDER BY 1"
+    assert fleet.rows(bids) == [("down", 6, approx(-220, abs=0.02)), ("up", 5, approx(220, abs=0.02))]
     assert len(pd.read_csv(fleet.root / "out" / DAY / "bids.csv")) == fleet.value("SELECT count(*) FROM flex_bids")
     assert "Envelope" in (fleet.root / "out" / DAY / "report.html").read_text(encoding="utf-8")
 
@@ -50,30 +49,6 @@ def test_notice_lets_a_full_car_make_room(fleet):
         assert fleet.value(down) == approx(power_kw, abs=0.02)
 
 
-def test_every_bid_is_delivered_when_activated_with_every_booking_met(fleet):
-    """Each activation is an ordinary run of the other method, tracking the plan until the product and then the bid."""
-    for kind, rows in carsharing_inputs(8, date.fromisoformat(DAY), 1, seed=4).items():
-        fleet.write(kind, rows.to_csv(index=False))
-    tables = "step_minutes = 30\n[flex]\nprices_per_mwh = [300]\nproduct_hours = 3\nmin_bid_kw = 4\nbid_step_kw = 2\n"
-    fleet.settings(tables)
-    run_flex(fleet)
-    fleet_kw = "SELECT start, sum(grid_kw) FROM site_power GROUP BY start ORDER BY start"
-    planned, shortfall_kwh = dict(fleet.rows(fleet_kw)), fleet.kpi("shortfall")[0]
-    bids = fleet.rows('SELECT start, "end", direction, power_kw FROM flex_bids')
-    assert {direction for _, _, direction, _ in bids} == {"up", "down"}
-    fleet.settings(tables + "[objective]\ntracking_per_kwh = 2")
-    for start, end, direction, power_kw in bids:
-        assert power_kw >= 4 and power_kw % 2 == 0 and (end - start).seconds == 3 * 3600
-        change_kw = power_kw if direction == "down" else -power_kw
-        wanted = {time: kw + change_kw * (time >= start) for time, kw in planned.items() if time < end}
-        fleet.write(
-            "target", "\n".join(["start,power_kw", *(f"{time.isoformat()},{kw}" for time, kw in wanted.items())])
-        )
-        fleet.run(method="exact")
-        assert {time: kw for time, kw in fleet.rows(fleet_kw) if time < end} == approx(wanted, abs=0.01)
-        assert fleet.kpi("shortfall")[0] <= shortfall_kwh + 0.01
-
-
 def test_bids_on_a_plan_that_is_out_of_date_come_with_a_warning(fleet):
     fleet.settings("step_minutes = 60\n[flex]\nprices_per_mwh = [400]\nproduct_hours = 24")
     assert "differs" not in run_flex(fleet)
@@ -82,14 +57,6 @@ def test_bids_on_a_plan_that_is_out_of_date_come_with_a_warning(fleet):
     assert "withdrawn" in fleet.run().text
     assert fleet.rows("SELECT * FROM flex_envelope") == []
     assert pd.read_csv(fleet.root / "out" / DAY / "flex.csv").empty
-
-
-def test_so_do_bids_on_a_plan_that_a_replan_has_changed(fleet):
-    fleet.settings("step_minutes = 60\n[flex]\nprices_per_mwh = [400]\nproduct_hours = 24")
-    fleet.run()
-    fleet.write("telemetry", f"vehicle_id,time,soc\ncar,{DAY} 10:00,0.2")
-    replan_at(fleet, "10:00")
-    assert "a replan has changed" in run_flex(fleet)
 
 
 def test_a_bid_is_not_rounded_below_a_cars_lowest_power(fleet):

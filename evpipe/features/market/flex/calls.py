@@ -8,7 +8,7 @@ import numpy as np
 
 from evpipe.audit import Audited, audit
 from evpipe.features.market.flex.remainder import remainder
-from evpipe.problem import Floats, PowerCost, Problem
+from evpipe.problem import Floats, Problem
 from evpipe.solve.admm import solve_warm
 from evpipe.solve.options import SolveOptions
 
@@ -35,7 +35,6 @@ class Window:
     def __init__(self, problem: Problem, plan: Audited, steps: range, notice_steps: int, options: SolveOptions) -> None:
         self.steps = steps
         self._problem = remainder(problem, plan, max(steps.start - notice_steps, 0))
-        self.has_lowest_powers = bool(problem.stays.min_charge_kw.any() or problem.generators.min_kw.any())
         self._options = options
         self._planned_kw = plan.replay.grid_kw.sum(axis=0)
         self._inside = np.isin(np.arange(problem.horizon.steps), steps)
@@ -54,13 +53,6 @@ class Window:
         sites, change = self._problem.sites, -SIGNS[direction] * price_per_kwh * self._inside
         sites = replace(sites, buy_per_kwh=sites.buy_per_kwh + change, sell_per_kwh=sites.sell_per_kwh + change)
         return self._answer(replace(self._problem, sites=sites), direction)
-
-    def at_power(self, direction: str, power_kw: float, price_per_kwh: float) -> Answer:
-        """Asks for the same power in every step. The square makes what cannot be delivered fall evenly on them."""
-        price = price_per_kwh * self._inside
-        call = PowerCost(self._planned_kw + SIGNS[direction] * power_kw, price, price, price / power_kw)
-        terms = replace(self._problem.terms, fleet_power=(*self._problem.terms.fleet_power, call))
-        return self._answer(replace(self._problem, terms=terms), direction)
 
     def _answer(self, called: Problem, direction: str) -> Answer:
         solved, self._warm[direction] = self._solve(called, self._warm[direction])

@@ -10,18 +10,25 @@ from evpipe.report.charts import BLUE, GREEN, INK, ORANGE, RED, axis, closed, st
 
 def build(report: Report) -> Section | None:
     envelope = report.frame("SELECT * FROM flex_envelope WHERE day = $day ORDER BY start, price_per_mwh")
-    if envelope.empty:
-        return None
     bids = report.frame(
-        """SELECT start AS "From", "end" AS "To", direction AS "Direction", power_kw AS "Power (kW)", price_per_mwh
+        """SELECT start AS "From", "end" AS "To", direction AS "Direction", power_kw AS "Power (kW)", price_per_mwh,
+                  cost_per_mwh, capacity_price_per_mw_h, expected_profit AS "Expected profit"
            FROM flex_bids WHERE day = $day ORDER BY start, direction DESC"""
-    ).rename(columns={"price_per_mwh": f"Price ({report.currency}/MWh)"})
+    ).dropna(axis="columns", how="all")
+    if envelope.empty and bids.empty:
+        return None
+    headings = {
+        "price_per_mwh": f"Price ({report.currency}/MWh)",
+        "cost_per_mwh": f"Cost of a call ({report.currency}/MWh)",
+        "capacity_price_per_mw_h": f"Capacity price ({report.currency}/MW/h)",
+    }
     offered = (
-        Table(bids, "Bids, each valid if it alone is activated")
+        Table(bids.rename(columns=headings), "Bids. The fleet receives an upward price, and pays a downward one")
         if len(bids)
         else Text("No bid reaches the minimum size.")
     )
-    return Section("Flexibility", [_envelope(envelope, report.currency), _one_hour(envelope, report.currency), offered])
+    charts = [] if envelope.empty else [_envelope(envelope, report.currency), _one_hour(envelope, report.currency)]
+    return Section("Flexibility", [*charts, offered])
 
 
 def _envelope(envelope: pd.DataFrame, currency: str) -> Chart:

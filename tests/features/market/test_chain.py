@@ -1,0 +1,184 @@
+"""From bids through awards and calls to the settlement, on workspaces."""
+
+from datetime import date, datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from evpipe import InputError
+from evpipe.features.market.settlement import settle_steps
+from evpipe.studies.synthetic.demo import carsharing_inputs
+from evpipe_flows.pipelines.flex import flex
+from evpipe_flows.pipelines.ingest import ingest_inputs
+from evpipe_flows.pipelines.replan import replan
+from evpipe_flows.runner import Runner
+from tests.support import DAY
+
+NEXT_DAY = "2026-06-11"
+BIDS = "start,end,unit,direction,offered_mw,awarded_mw,price_per_mwh,capacity_price_per_mw_h\n"
+CALLS = "start,end,direction,power_kw\n"
+CAR = {"battery_kwh": 400, "charge_kw": 100, "discharge_kw": 100, "charge_efficiency": 0.9, "discharge_efficiency": 0.9}
+HOLDS = "cannot be held"
+
+
+def set_up(fleet, soc, tables="", market='unit = "ours"', minutes=60, lookahead_hours=0):
+    """One battery that stands for ten cars of 40 kWh."""
+    tariff = "[tariffs.default]\nbuy_per_kwh = 0.2\nsell_per_kwh = 0.1"
+    fleet.settings(f"step_minutes = {minutes}\n{tariff}\n[market]\n{market}\n{tables}", lookahead_hours)
+    (fleet.root / "inputs" / "prices.csv").unlink(missing_ok=True)
+    fleet.cars(CAR | {"soc_start": soc, "wear_per_kwh": 0.05})
+
+
+def hour(start, day=DAY):
+    return f"{day} {start:02}:00,{pd.Timestamp(day) + pd.Timedelta(hours=start + 1):%Y-%m-%d %H:%M}"
+
+
+def bid(fleet, day=DAY):
+    return flex(Runner(), str(fleet.root), date.fromisoformat(day), no_envelope=True)
+
+
+def replan_at(fleet, time, day=DAY):
+    return replan(Runner(), str(fleet.root), datetime.fromisoformat(f"{day}T{time}")).text
+
+
+def award_all(fleet, *days):
+    bids = pd.concat(pd.read_csv(fleet.root / "out" / day / "bids.csv") for day in days)
+    fleet.write("asm_bids", bids.assign(awarded_mw=bids["offered_mw"]).to_csv(index=False))
+    return bids
+
+
+def totals(fleet, *columns):
+    return fleet.rows(f"SELECT {', '.join(f'sum({column})' for column in columns)} FROM settlement")[0]
+
+
+def test_an_award_is_held_delivered_and_settled_and_a_rivals_binds_nobody(fleet):
+    set_up(fleet, 0.1)
+    fleet.write("asm_bids", BIDS + f"{hour(19)},ours,up,0.081,0.081,400,50\n{hour(19)},rival,up,5,5,380,50")
+    assert HOLDS not in fleet.run().text
+    stored = "SELECT 400 * soc - 40 FROM current_schedule WHERE hour(start) = 18"
+    assert fleet.value(stored) == approx(90)
+    before = fleet.rows("SELECT start, power_kw FROM current_schedule ORDER BY 1")
+    assert HOLDS not in replan_at(fleet, "09:00")
+    assert fleet.rows("SELECT start, power_kw FROM current_schedule ORDER BY 1") == before
+    fleet.write("activations", CALLS + f"{hour(19)},up,81")
+    assert HOLDS not in replan_at(fleet, "18:57")
+    assert totals(fleet, "delivered_kwh", "energy_revenue", "capacity_revenue") == approx((81, 32.40, 4.05))
+    assert "Settlement" in (fleet.root / "out" / DAY / "report.html").read_text(encoding="utf-8")
+    fleet.write("meter_readings", f"time,site_id,energy_kwh\n{DAY} 12:00,home,500\n{DAY} 13:00,home,503")
+    ingest_inputs(Runner(), str(fleet.root))
+    assert fleet.rows("SELECT imbalance_kwh, is_metered FROM settlement WHERE hour(start) = 12") == [(approx(3), True)]
+
+
+def test_an_award_beyond_the_fleet_is_said_with_what_can_be_held(fleet):
+    set_up(fleet, 0.5)
+    fleet.write("asm_bids", BIDS + f"{hour(19)},ours,up,0.15,0.15,400,")
+    assert f"award of 150.0 kW from {DAY} 19:00 to 20:00 cannot be held: 100.0 kW can" in fleet.run().text
+
+
+def test_a_call_that_passed_before_any_replan_saw_it_is_missed(fleet):
+    set_up(fleet, 0.5, market="", minutes=15)
+    fleet.run()
+    fleet.write("activations", CALLS + f"{hour(19)},up,81")
+    assert "20.2 of 81.0 kWh" in replan_at(fleet, "19:35")
+    called = "SELECT sum(delivered_kwh), sum(imbalance_kwh) FROM settlement WHERE direction = 'up'"
+    assert fleet.rows(called) == [approx((20.25, 60.75))]
+    assert fleet.value("SELECT sum(imbalance_kw) / 4 FROM imbalance WHERE hour(start) = 19") == approx(60.75)
+
+
+def test_a_driver_comes_before_a_call(fleet):
+    set_up(fleet, 0.35)
+    fleet.write("asm_bids", BIDS + f"{hour(19)},ours,up,0.081,0.081,400,")
+    fleet.run()
+    fleet.write("activations", CALLS + f"{hour(19)},up,81")
+    fleet.trips(("20:00", "21:00", 350))
+    replan_at(fleet, "19:00")
+    # Of 100 kWh above the floor the trip takes 70, and 30 give 27 at the plug.
+    assert totals(fleet, "delivered_kwh", "missing_kwh") == approx((27, 0), abs=1e-3)
+
+
+def test_an_areas_activation_reaches_an_award_after_the_cheaper_bids_and_both_settlements_agree(fleet):
+    set_up(fleet, 0.5)
+    rows = [
+        f"{hour(8)},ours,up,0.05,0.05,200,10",
+        f"{hour(8)},cheaper,up,10,10,150,",
+        f"{hour(8)},dearer,up,90,90,250,",
+        f"{hour(8)},ours,down,0.04,0.04,30,",
+        f"{hour(9)},ours,down,0.04,0.04,30,",
+        f"{hour(9)},pays more,down,20,20,60,",
+    ]
+    fleet.write("asm_bids", BIDS + "\n".join(rows))
+    fleet.run()
+    fleet.write("activations", CALLS + f"{hour(8)},up,10030\n{hour(8)},down,10\n{hour(9)},down,19000")
+    replan_at(fleet, "08:00")
+    found = (
+        "SELECT requested_kwh, delivered_kwh, revenue FROM settlement WHERE awarded_kw > 0 ORDER BY start, direction"
+    )
+    assert fleet.rows(found) == [approx((10, 10, -0.3)), approx((30, 30, 6.5)), (0, 0, 0)]
+    moved_kw = np.array(fleet.rows("SELECT planned_kw - position_kw FROM imbalance ORDER BY start")).ravel()
+    called_kw, awarded_kw, price, capacity = np.zeros((4, 2, 24))
+    called_kw[:, 8], awarded_kw[:, 8], price[:, 8], capacity[0, 8] = (30, 10), (50, 40), (200, 30), 10
+    terms = {"awarded_kw": awarded_kw, "price_per_mwh": price, "capacity_price_per_mw_h": capacity}
+    settled = settle_steps(moved_kw, called_kw, 1.0, imbalance_per_kwh=0.02, **terms)
+    assert totals(fleet, "revenue", "imbalance_cost") == approx((settled.revenue, settled.imbalance_cost.sum()))
+
+
+def test_bids_go_where_the_market_pays_and_are_not_offered_twice(fleet):
+    set_up(fleet, 0.325)
+    earlier = "2026-06-09"
+    rivals = [f"{hour(start, earlier)},rival,up,5,5,{price}," for start, price in ((7, 150), (12, 300), (19, 900))]
+    fleet.write("asm_bids", BIDS + "\n".join(rivals))
+    bid(fleet)
+    up = "SELECT hour(start), power_kw, price_per_mwh, cost_per_mwh FROM flex_bids WHERE direction = 'up'"
+    # A kWh fed back earns 0.10 and wears 0.05, and 1 / 0.81 kWh are bought again at 0.20 with a fee of 0.02.
+    assert fleet.rows(up) == [(19, 81, 900, approx(1000 * (0.22 / 0.81 - 0.05), abs=0.02))]
+    award_all(fleet, DAY)
+    bid(fleet)
+    assert fleet.rows(up) == []
+
+
+def test_after_a_call_has_emptied_the_cars_that_energy_is_not_offered_again(fleet):
+    set_up(fleet, 0.325, lookahead_hours=12)
+    fleet.run()
+    fleet.write("activations", CALLS + f"{hour(19)},up,81")
+    replan_at(fleet, "19:00")
+    assert "from 20:00" in flex(Runner(), str(fleet.root), at=datetime.fromisoformat(f"{DAY}T20:00"), no_envelope=True)
+    assert fleet.rows("SELECT direction, sum(power_kw) FROM flex_bids GROUP BY 1") == [("down", 400)]
+
+
+def test_a_risk_offers_more_where_calls_have_been_rare(fleet):
+    set_up(fleet, 0.325, "[flex]\nrisk = 0.1\npaid_for = 'capacity'")
+    fleet.write("asm_bids", BIDS + "2026-06-09 00:00,2026-06-10 00:00,rival,up,5,5,,20")
+    fleet.write("activations", CALLS + "\n".join(f"{hour(day, f'2026-06-0{day}')},up,5" for day in range(1, 10)))
+    assert "on 0 of 9 earlier days" in bid(fleet)
+    up = "SELECT sum(power_kw), min(capacity_price_per_mw_h) FROM flex_bids WHERE direction = 'up'"
+    assert fleet.rows(up) == [(approx(81 / 0.15, abs=10), 20)]
+    award_all(fleet, DAY)
+    assert HOLDS not in fleet.run().text
+
+
+def test_products_shorter_than_a_step_are_refused(fleet):
+    set_up(fleet, 0.5, "[flex]\nproduct_hours = 0.25")
+    with pytest.raises(InputError, match="no whole number of steps"):
+        bid(fleet)
+
+
+def test_all_bids_of_two_days_are_delivered_under_mixed_calls_with_every_booking_met(fleet):
+    for kind, rows in carsharing_inputs(6, date.fromisoformat(DAY), 3, seed=4).items():
+        fleet.write(kind, rows.drop(columns="booked_at", errors="ignore").to_csv(index=False))
+    fleet.settings("step_minutes = 60\n[market]\nunit = 'ours'\n[flex]\nmin_bid_kw = 4\ncycles_per_day = 3", 12)
+    bid(fleet)
+    award_all(fleet, DAY)
+    assert HOLDS not in replan_at(fleet, "00:00")
+    bid(fleet, NEXT_DAY)
+    bids = award_all(fleet, DAY, NEXT_DAY)
+    assert set(bids["direction"]) == {"up", "down"} and set(bids["day"]) == {DAY, NEXT_DAY}
+    missing = "SELECT coalesce(sum(missing_kwh), 0) FROM current_shortfalls WHERE purpose = 'trip'"
+    missing_kwh = fleet.value(missing)
+    calls = bids.sample(frac=1, random_state=1).drop_duplicates("start")[["start", "end", "direction", "power_kw"]]
+    for day, time, until in ((DAY, "00:00", f"{DAY}T12"), (DAY, "12:00", NEXT_DAY), (NEXT_DAY, "00:00", "9")):
+        fleet.write("activations", calls[calls["start"] < until].to_csv(index=False))
+        replan_at(fleet, time, day)
+    assert totals(fleet, "requested_kwh", "delivered_kwh") == approx([calls["power_kw"].sum()] * 2, abs=0.05)
+    assert fleet.value(missing) <= missing_kwh + 0.01
