@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
-import geopandas
 import pandas as pd
 
 
 def write_layer(rows: pd.DataFrame, stem: Path) -> None:
     """STEM.geojson and STEM.parquet, from rows whose `wkt` is in longitude and latitude."""
+    import geopandas  # Slow to load, and most runs do without.
+
     layer = geopandas.GeoDataFrame(
         rows.drop(columns="wkt"), geometry=geopandas.GeoSeries.from_wkt(rows["wkt"], crs="EPSG:4326")
     )

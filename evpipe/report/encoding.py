@@ -21,6 +21,9 @@ def jsonable(value: Any, zone: tzinfo) -> Any:
         return _packed(value.values) if is_numeric else {"perChoice": jsonable(value.values, zone)}
     if isinstance(value, dict):
         return {key: jsonable(item, zone) for key, item in value.items()}
+    if isinstance(value, pd.Series | pd.Index) and isinstance(value.dtype, pd.DatetimeTZDtype) and not value.hasnans:
+        clock = pd.DatetimeIndex(value).tz_convert(zone).tz_localize(None)
+        return [text.replace("T", " ") for text in np.datetime_as_string(clock.to_numpy(), "s").tolist()]
     if isinstance(value, pd.Series | pd.Index | np.ndarray | pd.api.extensions.ExtensionArray):
         is_naive_time = isinstance(value, np.ndarray) and value.dtype.kind == "M"
         value = list(pd.DatetimeIndex(value)) if is_naive_time else value.tolist()

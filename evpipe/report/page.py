@@ -3,6 +3,7 @@
 import importlib.util
 from collections.abc import Callable, Sequence
 from datetime import datetime, time, timedelta, timezone, tzinfo
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -36,11 +37,7 @@ def write_page(run: Run, builders: Sequence[Callable[[Report], Section | None]],
             "rows": [[cell_text(value, run.day) for value in row] for row in shown.itertuples(index=False)],
         }
 
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(ASSETS), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = environment.get_template("page.html").generate(
+    page = _template().generate(
         title=f"{run.day:%A}, {run.day.day} {run.day:%B %Y}" if run.day and not name else str(name).capitalize(),
         workspace=run.workspace.root.name,
         timezone=run.workspace.settings.general.timezone,
@@ -58,6 +55,15 @@ def write_page(run: Run, builders: Sequence[Callable[[Report], Section | None]],
     )
     with (run.out_folder(name) / "report.html").open("w", encoding="utf-8") as file:
         file.writelines(page)
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(ASSETS), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.get_template("page.html")
 
 
 def _axis_zone(run: Run) -> tuple[tzinfo, str]:

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import moocore
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from evpipe.features.balancing.archive import non_dominated
 from evpipe.features.balancing.community import Community
@@ -50,6 +49,8 @@ def reference_front(community: Community, offers: Offers) -> Floats:
 
 def front_quality(archive_kwh: Floats, reference_kwh: Floats, size_kwh: Floats) -> FrontQuality:
     """Both fronts are [solution, hour]. `size_kwh`, which is what doing nothing leaves, is the nadir."""
+    from scipy.spatial.distance import cdist  # Slow to load, and most runs do without.
+
     between = cdist(archive_kwh, archive_kwh, "cityblock")
     np.fill_diagonal(between, np.inf)
     errors_kwh = cdist(archive_kwh, reference_kwh).min(axis=1)

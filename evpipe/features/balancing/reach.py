@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-import geopandas
 import numpy as np
-from scipy.spatial import KDTree
 
 from evpipe.features.balancing.community import Community
 from evpipe.problem import Floats, Ints
@@ -24,6 +22,8 @@ class Reach:
 
 def stations_in_reach(community: Community) -> Reach:
     """The nearest stations within the limit. A car that cannot move or be placed has only its own site."""
+    from scipy.spatial import KDTree  # Slow to load, and most runs do without.
+
     drivers, rules, home = community.drivers, community.rules, community.problem.stays.site
     has_plugs = community.has_plugs
     stations = np.flatnonzero(has_plugs & np.isfinite(community.station_lat + community.station_lon))
@@ -45,5 +45,7 @@ def stations_in_reach(community: Community) -> Reach:
 
 
 def _points_km(lat: Floats, lon: Floats) -> Floats:
+    import geopandas  # Slow to load, and most runs do without.
+
     points = geopandas.GeoSeries.from_xy(lon, lat, np.zeros(len(lat)), crs="EPSG:4326").to_crs(GEOCENTRIC)
     return points.get_coordinates(include_z=True).to_numpy() / 1000
