@@ -1,8 +1,16 @@
+import compileall
+import gc
 import os
 import shutil
+from pathlib import Path
 
 import pytest
 
+import evpipe
+import evpipe_flows
+from evpipe.ingest.schema import input_tables
+from evpipe.store.connection import connect
+from evpipe.store.schema import migrate
 from evpipe_flows.launch import configure_prefect
 from tests.mock_web import MockWeb
 from tests.support import Fleet, shared
@@ -11,6 +19,8 @@ configure_prefect()
 # Tests never talk to a Prefect server that the developer has configured.
 os.environ.pop("PREFECT_API_URL", None)
 os.environ.pop("PREFECT_API_KEY", None)
+# As the command line does.
+gc.set_threshold(100_000, 20, 20)
 
 
 SLOWEST_FILES = (
@@ -27,6 +37,34 @@ SLOWEST_FILES = (
 def pytest_collection_modifyitems(items):
     """The slowest files come first, so that the two workers end together."""
     items.sort(key=lambda item: item.path.stem not in SLOWEST_FILES)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_source():
+    """Where PYTHONDONTWRITEBYTECODE is set, every process that a test starts would compile the source anew."""
+    for package in (evpipe, evpipe_flows):
+        compileall.compile_dir(Path(package.__file__).parent, quiet=2)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def databases_start_migrated(tmp_path_factory):
+    """A workspace's first draft is a copy of one empty database, since making that is a quarter of a small run.
+
+    A run in a process of its own still makes its database itself.
+    """
+    empty = tmp_path_factory.mktemp("empty") / "evpipe.duckdb"
+    with connect(empty, "UTC") as db:
+        migrate(db, input_tables())
+        db.execute("CHECKPOINT")
+
+    def connect_to_copy(path, timezone):
+        if not path.exists():
+            shutil.copyfile(empty, path)
+        return connect(path, timezone)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("evpipe.store.draft.connect", connect_to_copy)
+        yield
 
 
 @pytest.fixture

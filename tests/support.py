@@ -4,13 +4,14 @@ import os
 import subprocess
 import sys
 from datetime import date
+from functools import cache
 from pathlib import Path
 from textwrap import dedent
 
 import pandas as pd
 import pytest
 
-from evpipe.store.connection import open_published
+from evpipe.store.connection import connect, literal, log_of, open_published
 from evpipe.workspace import Workspace
 from evpipe_flows import api
 
@@ -40,6 +41,14 @@ def evpipe(*arguments, env=None, timeout=600):
     """The command, as a process of its own."""
     command = [sys.executable, "-m", "evpipe_flows.cli", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, env=os.environ | (env or {}), timeout=timeout)
+
+
+@cache
+def reader():
+    """One DuckDB for all the tests' queries: starting it takes longer than most of them."""
+    db = connect(None, "UTC")
+    db.execute("SET threads = 1")
+    return db
 
 
 class Fleet:
@@ -89,8 +98,16 @@ class Fleet:
         return api.run_day(self.root, date.fromisoformat(day), method=method)
 
     def rows(self, sql):
-        with open_published(Workspace.open(self.root)) as db:
+        workspace, db = Workspace.open(self.root), reader()
+        if not workspace.database.exists() or log_of(workspace.database).exists():
+            with open_published(workspace) as own:
+                return own.execute(sql).fetchall()
+        db.execute(f"SET TimeZone = {literal(workspace.settings.general.timezone)}")
+        db.execute(f"ATTACH {literal(str(workspace.database))} AS evpipe (READ_ONLY); USE evpipe")
+        try:
             return db.execute(sql).fetchall()
+        finally:
+            db.execute("USE memory; DETACH evpipe")
 
     def value(self, sql):
         ((value,),) = self.rows(sql)

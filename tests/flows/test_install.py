@@ -8,8 +8,6 @@ import sysconfig
 from importlib.metadata import version
 from pathlib import Path
 
-import pytest
-
 ROOT = Path(__file__).parents[2]
 FOLDERS = {"evpipe": "evpipe", "flows": "evpipe_flows", "sql": "evpipe_sql", "data": "evpipe_data"}
 
@@ -26,8 +24,7 @@ def pip(command, *arguments):
     run(sys.executable, "-m", "pip", command, "--no-deps", "--no-cache-dir", *offline, *arguments)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_has_every_file_and_runs_the_demo_outside_the_checkout(tmp_path, source):
+def install(tmp_path, source):
     project, target = tmp_path / "project", tmp_path / "target"
     for folder in FOLDERS:
         shutil.copytree(ROOT / folder, project / folder, ignore=shutil.ignore_patterns("__pycache__"))
@@ -46,6 +43,17 @@ def test_an_install_has_every_file_and_runs_the_demo_outside_the_checkout(tmp_pa
     shutil.rmtree(project)
     assert [file for file in files if not target.joinpath(FOLDERS[file.parts[0]], *file.parts[1:]).exists()] == []
     assert not any((target / name).exists() for name in ("flows", "sql", "data"))
+    return target
+
+
+def contents(target):
+    files = [path for name in FOLDERS.values() for path in (target / name).rglob("*") if path.is_file()]
+    return {path.relative_to(target): path.read_bytes() for path in [*files, target / "bin/evpipe"]}
+
+
+def test_an_install_has_every_file_and_runs_the_demo_outside_the_checkout(tmp_path):
+    target, from_git = (install(tmp_path / source, source) for source in ("wheel", "git"))
+    assert contents(target) == contents(from_git)
 
     # -S leaves out the hook by which the checkout is installed here.
     env = os.environ | {"PYTHONPATH": os.pathsep.join([str(target), sysconfig.get_path("purelib")])}

@@ -1,5 +1,4 @@
 import errno
-import itertools
 import os
 import resource
 import shutil
@@ -81,18 +80,26 @@ def test_kill_9_at_any_point_leaves_a_whole_publication_and_the_next_run_succeed
             assert {published_kwh(fleet)} == files_kwh(fleet) == {NEW_KWH}
             assert fleet.value("SELECT count(*) FROM runs WHERE status = 'failed'") == (has_begun and kwh == OLD_KWH)
             assert not list(fleet.root.glob(f"out/{DAY}/.*"))
+            return kwh
 
-        for change in itertools.count(1):
+        assert not is_killed(f"copies {tmp_path / 'copies'}")
+        changes, published = len(list(tmp_path.glob("copies/*"))), []
+        for change in range(1, changes + 1):
+            shutil.rmtree(fleet.root)
+            (tmp_path / f"copies/{change}").rename(fleet.root)
+            published.append(check())
+        # Real kills, on either side of the database's rename, leave what those copies held.
+        first_new = published.index(NEW_KWH) + 1
+        for change, kwh in ((first_new - 1, OLD_KWH), (first_new, NEW_KWH)):
             started_s = time.monotonic()
-            if not is_killed(f"change {change}"):
-                break
-            check()
+            assert is_killed(f"change {change}")
+            whole_s = time.monotonic() - started_s
+            assert check() == kwh
         # These land inside DuckDB and the solver, where Python sees no change.
-        whole_s = time.monotonic() - started_s
         for share in (0.3, 0.6, 0.9):
             is_killed(f"seconds {share * whole_s}")
             check()
-    assert change > 12
+    assert changes > 12
     assert {(OLD_KWH, True), (NEW_KWH, True)} <= seen
 
 
