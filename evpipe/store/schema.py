@@ -22,6 +22,7 @@ USUAL_COMMENTS = {
     "file": "The input file that the row came from.",
     "line": "Its line in that file.",
 }
+COMMENT_LINE = re.compile(r"^COMMENT ON .*'(;$|\Z)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -36,15 +37,16 @@ def is_current(db: Database, inputs: Sequence[InputTable]) -> bool:
     return has_table(db, "schema_state") and scalar(db, "SELECT fingerprint FROM schema_state") == _fingerprint(inputs)
 
 
-def migrate(db: Database, inputs: Sequence[InputTable]) -> None:
+def migrate(db: Database, inputs: Sequence[InputTable], *, comments: bool = True) -> None:
+    """The views' comments take half of the time, and a database in memory has no reader for them."""
     if not is_current(db, inputs):
         # In one transaction, since each commit waits for the disk.
         db.execute("BEGIN")
-        _migrate(db, inputs)
+        _migrate(db, inputs, comments)
         db.execute("COMMIT")
 
 
-def _migrate(db: Database, inputs: Sequence[InputTable]) -> None:
+def _migrate(db: Database, inputs: Sequence[InputTable], comments: bool) -> None:
     db.execute("CREATE TABLE IF NOT EXISTS schema_migrations (name VARCHAR NOT NULL, applied_at TIMESTAMPTZ NOT NULL)")
     applied = {name for (name,) in db.execute("SELECT name FROM schema_migrations").fetchall()}
     migrations = _scripts("migrations")
@@ -58,8 +60,9 @@ def _migrate(db: Database, inputs: Sequence[InputTable]) -> None:
     for table in inputs:
         _add_input_columns(db, table, is_new=table.name not in tables)
     for script in _view_scripts(inputs):
-        db.execute(script)
-    _complete_comments(db)
+        db.execute(script if comments else COMMENT_LINE.sub("", script))
+    if comments:
+        _complete_comments(db)
     db.execute("CREATE OR REPLACE TABLE schema_state AS SELECT ? AS fingerprint", [_fingerprint(inputs)])
 
 

@@ -64,7 +64,7 @@ class Controller:
         self.db = connect(None, workspace.settings.general.timezone)
         # The policies already run side by side, and each query is small.
         self.db.execute("SET threads = 1")
-        migrate(self.db, input_tables())
+        migrate(self.db, input_tables(), comments=False)
         dated = [name.removeprefix("dated_") for name in world.tables if name.startswith("dated_")]
         for name, rows in world.tables.items():
             if name.startswith(("dated_", "timetable_")):
