@@ -50,7 +50,7 @@ def compiled_source():
 def databases_start_migrated(tmp_path_factory):
     """A workspace's first draft is a copy of one empty database, since making that is a quarter of a small run.
 
-    A run in a process of its own still makes its database itself.
+    It gets one thread, as the workers already fill the cores. A run in a process of its own has neither shortcut.
     """
     empty = tmp_path_factory.mktemp("empty") / "evpipe.duckdb"
     with connect(empty, "UTC") as db:
@@ -60,7 +60,9 @@ def databases_start_migrated(tmp_path_factory):
     def connect_to_copy(path, timezone):
         if not path.exists():
             shutil.copyfile(empty, path)
-        return connect(path, timezone)
+        db = connect(path, timezone)
+        db.execute("SET threads = 1")
+        return db
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("evpipe.store.draft.connect", connect_to_copy)

@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-import sysconfig
 from importlib.metadata import version
 from pathlib import Path
 
@@ -56,7 +55,7 @@ def test_an_install_has_every_file_and_runs_the_demo_outside_the_checkout(tmp_pa
     assert contents(target) == contents(from_git)
 
     # -S leaves out the hook by which the checkout is installed here.
-    env = os.environ | {"PYTHONPATH": os.pathsep.join([str(target), sysconfig.get_path("purelib")])}
+    env = os.environ | {"PYTHONPATH": os.pathsep.join([str(target), str(Path(pytest.__file__).parents[1])])}
     summary = run(sys.executable, "-S", target / "bin/evpipe", "demo", "--no-prefect", cwd=tmp_path, env=env)
     assert "40 vehicles" in summary
     assert list(tmp_path.glob("demo/out/*/report.html")) and list(tmp_path.glob("demo/out/*/ocpp/*.json"))

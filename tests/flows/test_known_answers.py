@@ -21,9 +21,11 @@ def test_exact_agrees_with_other_tools(case, name, answer):
     assert gap <= 0.001
 
 
-def test_regensburg_counts_match_and_every_day_publishes(case):
+def test_regensburg_counts_match_and_every_day_publishes(case, request):
     fleet = case("regensburg")
     for offset in range(31):
+        if offset == 7:  # Every weekday has had its page.
+            request.getfixturevalue("no_report")
         fleet.run(str(date(2025, 2, 1) + timedelta(days=offset)))
     assert fleet.rows("SELECT count(DISTINCT day), max(day) FROM schedule") == [(31, date(2025, 3, 3))]
     assert fleet.value("SELECT max(gap) FROM runs") <= 0.002

@@ -2,6 +2,7 @@ import pytest
 
 from tests.support import DAY
 
+pytestmark = pytest.mark.usefixtures("no_report")
 SECRET = "s3cr3t-path"
 
 

@@ -96,6 +96,16 @@ class Server:
         return run["id"]
 
 
+@pytest.fixture(scope="module", autouse=True)
+def rare_garbage_collection(tmp_path_factory):
+    """For the twenty or so processes that import Prefect here, of which the search for cycles takes a quarter."""
+    folder = tmp_path_factory.mktemp("startup")
+    (folder / "sitecustomize.py").write_text("import gc\ngc.set_threshold(100_000, 20, 20)\n")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+        yield
+
+
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("serve"), free_port()

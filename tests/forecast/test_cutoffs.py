@@ -21,6 +21,7 @@ from evpipe.store.connection import connect, run_script
 from evpipe.store.runs import open_run
 from evpipe.workspace import Workspace
 
+pytestmark = pytest.mark.usefixtures("no_report")
 ZONE = ZoneInfo("Europe/Zurich")
 TWO_DAYS = Clock(date(2026, 6, 9), 2, ZONE, 60)
 

@@ -6,6 +6,7 @@ from evpipe_flows.pipelines.ingest import ingest_inputs
 from evpipe_flows.runner import Runner
 from tests.support import DAY, evpipe
 
+pytestmark = pytest.mark.usefixtures("no_report")
 HEADER = "booking_id,vehicle_id,start,end,distance_km"
 BOOKINGS = "SELECT booking_id, distance_km, file, line FROM bookings ORDER BY 1"
 

@@ -17,6 +17,7 @@ from evpipe.workspace import Workspace
 from evpipe_flows.pipelines.stages import DAY_AHEAD_STEPS
 from tests.support import DAY
 
+pytestmark = pytest.mark.usefixtures("no_report")
 FIXED = "[tariffs.default]\nbuy_per_kwh = 0.3\n"
 
 

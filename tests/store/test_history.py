@@ -5,6 +5,7 @@ from pytest import approx
 
 from tests.support import DAY
 
+pytestmark = pytest.mark.usefixtures("no_report")
 RANGE = ("--from", DAY, "--to", "2026-06-12")
 
 

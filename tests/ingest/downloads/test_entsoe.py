@@ -9,6 +9,7 @@ from evpipe.settings.bidding_zones import BIDDING_ZONES
 from tests.ingest.downloads.support import TOKEN
 from tests.support import DAY, shared
 
+pytestmark = pytest.mark.usefixtures("no_report")
 A44_DAY = "2024-10-06"
 SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 

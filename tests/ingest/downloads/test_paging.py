@@ -5,6 +5,7 @@ import pytest
 
 from tests.ingest.downloads.support import HEADER, KEYED, TOKEN, distances, fetch, from_url, trip, trips_csv
 
+pytestmark = pytest.mark.usefixtures("no_report")
 LAYOUTS = {
     "next": lambda rows, link: {"count": 3, "next": link, "previous": None, "results": rows},
     "links": lambda rows, link: {"data": rows, "links": {"self": f"/?key={TOKEN}", "next": link}},

@@ -10,6 +10,8 @@ from tests.ingest.downloads.support import BOOKINGS, HEADER, TOKEN, distances, f
 from tests.ingest.reading import read
 from tests.support import DAY
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 
 def test_an_input_is_a_url_with_secrets(fleet, web, command):
     from_url(fleet, web.url + "/export?key=${EXPORT_KEY}", more='headers = {Authorization = "Bearer ${EXPORT_KEY}"}')

@@ -10,6 +10,7 @@ from evpipe import EvpipeError
 from evpipe.ingest.downloads.web import request
 from tests.ingest.downloads.support import BOOKINGS, KEYED, TOKEN, distances, fetch, from_url, trips_csv
 
+pytestmark = pytest.mark.usefixtures("no_report")
 MB = 1_000_000
 WAYS = {
     "redirect": lambda url: (302, "", {"Location": url}),
