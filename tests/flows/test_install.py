@@ -7,6 +7,8 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[2]
 FOLDERS = {"evpipe": "evpipe", "flows": "evpipe_flows", "sql": "evpipe_sql", "data": "evpipe_data"}
 

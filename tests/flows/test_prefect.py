@@ -65,7 +65,12 @@ class Server:
         self.env = {"PREFECT_API_URL": f"{self.url}/api"}
 
     def post(self, path, **body):
-        return httpx.post(f"{self.url}/api/{path}", json=body, timeout=120).raise_for_status().json()
+        def answer():
+            # A busy server says 503, on which Prefect's own client also asks again.
+            response = httpx.post(f"{self.url}/api/{path}", json=body, timeout=120)
+            return response.status_code != 503 and response
+
+        return until(answer).raise_for_status().json()
 
     def python(self, *arguments, cwd=None, **env):
         command = [sys.executable, *map(str, arguments)]
