@@ -231,7 +231,7 @@ REPLAYED = Stages(
     MODEL,
     DAY_AHEAD_TERMS,
     REPLAN_TERMS,
-    MEMORY,
+    [*MEMORY, market_outputs.write_gaps],
     [reserves.write, savings.write_steps],
 )
 """What a backtest runs for each of its decisions."""

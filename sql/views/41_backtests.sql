@@ -1,13 +1,13 @@
 CREATE OR REPLACE VIEW backtest AS
-SELECT * EXCLUDE (run_id, day, delivered_kwh, peak_kw, demand_charge, shortfall_cost), run_id, delivered_kwh, peak_kw,
-       demand_charge, shortfall_cost
+SELECT * EXCLUDE (run_id, day, delivered_kwh, peak_kw, demand_charge, shortfall_cost, called_kwh), run_id, delivered_kwh, peak_kw,
+       demand_charge, shortfall_cost, called_kwh
 FROM result_backtests
 WHERE run_id IN (SELECT run_id FROM latest_runs) ORDER BY rowid;
 
 COMMENT ON VIEW backtest IS 'The settlement of each policy in the latest backtest.';
 COMMENT ON COLUMN backtest.first_day IS 'The first day replayed.';
 COMMENT ON COLUMN backtest.last_day IS 'The last day replayed.';
-COMMENT ON COLUMN backtest.policy IS 'on arrival, until full, day-ahead only, replanning, perfect foresight or hindsight.';
+COMMENT ON COLUMN backtest.policy IS 'on arrival, until full, day-ahead only, replanning, perfect foresight, hindsight, bidding, or bidding with foresight.';
 COMMENT ON COLUMN backtest.service_level IS 'That of the reserve; empty for a policy that needs none.';
 COMMENT ON COLUMN backtest.saving IS 'The net cost of charging on arrival, less this policy''s.';
 COMMENT ON COLUMN backtest.saving_pct IS 'The saving in percent of that of perfect foresight; empty if that saves nothing.';
@@ -18,7 +18,8 @@ COMMENT ON COLUMN backtest.missing_kwh IS 'The energy that the short trips lacke
 COMMENT ON COLUMN backtest.net_cost IS 'energy_bill + imbalance_cost - service_revenue + other_costs + energy_adjustment + shortfall_cost.';
 COMMENT ON COLUMN backtest.energy_bill IS 'The sites'' bills for the metered energy.';
 COMMENT ON COLUMN backtest.imbalance_cost IS 'The fee on imbalance_kwh.';
-COMMENT ON COLUMN backtest.service_revenue IS 'What service_kwh earned.';
+COMMENT ON COLUMN backtest.service_revenue IS 'What service_kwh and awarded capacity earned.';
+COMMENT ON COLUMN backtest.called_kwh IS 'Energy that activations asked of the fleet.';
 COMMENT ON COLUMN backtest.other_costs IS 'Wear, fuel, lateness, peak charges and the fleet terms of [objective].';
 COMMENT ON COLUMN backtest.energy_adjustment IS 'The energy that it stored less than charging on arrival did, at the mean buy price.';
 COMMENT ON COLUMN backtest.imbalance_kwh IS 'Energy above or below the day-ahead position and its activations.';

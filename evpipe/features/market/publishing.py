@@ -32,7 +32,7 @@ def write(run: Run, plan: Plan) -> None:
         "correction_per_kwh": problem.sites.sell_per_kwh.mean(axis=0)[steps] * settings.get(Market).corrects_bills,
     }
     run.store("result_market_steps", columns)
-    _store_gaps(run, plan)
+    write_gaps(run, plan)
     store_notices(run, list(_not_held(run, plan, lacking_kw)))
 
 
@@ -43,7 +43,7 @@ def _lacking_kw(plan: Plan) -> Floats:
     return np.minimum(called.lacking_kw, awards.power_kw)
 
 
-def _store_gaps(run: Run, plan: Plan) -> None:
+def write_gaps(run: Run, plan: Plan) -> None:
     """Each battery's last step of the day stands for midnight, since a trip changes no gap."""
     run.db.execute("DELETE FROM result_called_gaps WHERE day = ? OR day < ?::DATE - 7", [run.day, run.day])
     if plan.chosen.called is None:

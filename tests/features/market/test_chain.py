@@ -8,12 +8,16 @@ import pytest
 from pytest import approx
 
 from evpipe import InputError
+from evpipe.features.closed_loop.backtest.loop import run_trial
+from evpipe.features.closed_loop.backtest.settlement import settle, trials_of
 from evpipe.features.market.settlement import settle_steps
 from evpipe.studies.synthetic.demo import carsharing_inputs
 from evpipe_flows.pipelines.flex import flex
 from evpipe_flows.pipelines.ingest import ingest_inputs
 from evpipe_flows.pipelines.replan import replan
+from evpipe_flows.pipelines.stages import REPLAYED
 from evpipe_flows.runner import Runner
+from tests.features.closed_loop.test_backtest import world_of
 from tests.support import DAY
 
 NEXT_DAY = "2026-06-11"
@@ -182,3 +186,18 @@ def test_all_bids_of_two_days_are_delivered_under_mixed_calls_with_every_booking
         replan_at(fleet, time, day)
     assert totals(fleet, "requested_kwh", "delivered_kwh") == approx([calls["power_kw"].sum()] * 2, abs=0.05)
     assert fleet.value(missing) <= missing_kwh + 0.01
+
+
+def test_the_backtest_bids_wins_delivers_and_settles(fleet):
+    set_up(fleet, 0.325, "[solver]\nmethod = 'exact'\n[flex]\nmin_bid_kw = 50")
+    days = ("2026-06-08", DAY)
+    rivals = [f"{hour(19, day)},rival,up,{mw},{mw},{price}," for day in days for mw, price in ((9, 100), (9, 600))]
+    fleet.write("asm_bids", BIDS + "\n".join(rivals))
+    fleet.write("activations", CALLS + "\n".join(f"{hour(19, day)},up,12000" for day in days))
+    trials = [
+        trial for trial in trials_of(world_of(fleet), REPLAYED, [0.0]) if trial.policy in ("replanning", "bidding")
+    ]
+    rows = settle(trials, [run_trial(trial) for trial in trials])[0]
+    assert list(rows["called_kwh"]) == list(rows["service_kwh"].round(3)) == [0, 81]
+    # It asks a cent less than the bid that the activation reached. The rest is as for the cost of a call above.
+    assert rows["saving"][1] == approx(81 * (0.59999 + 0.10 - 0.05) - 100 * 0.22, abs=0.01)

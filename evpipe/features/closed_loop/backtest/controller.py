@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
+from functools import partial
 
 import pyarrow as pa
 
@@ -12,6 +13,7 @@ from evpipe.derive.derivation import Derivation, Step
 from evpipe.derive.fitting import fit_to_chargers
 from evpipe.derive.steps import vehicles
 from evpipe.features.closed_loop.backtest.knowledge import SITE_SERIES, Export
+from evpipe.features.closed_loop.backtest.trading import Traded, read_traded, trade, with_market
 from evpipe.features.closed_loop.backtest.world import Series, World
 from evpipe.features.closed_loop.loading import rest_of_day
 from evpipe.features.closed_loop.position import method_for_position
@@ -57,9 +59,18 @@ def add_timetable(day: Derivation) -> None:
 
 class Controller:
     def __init__(
-        self, world: World, workspace: Workspace, stages: Stages, *, foresight: bool, rule: Rule | None = None
+        self,
+        world: World,
+        workspace: Workspace,
+        stages: Stages,
+        *,
+        foresight: bool,
+        rule: Rule | None = None,
+        bids: bool = False,
     ) -> None:
-        """With a `rule`, that makes each schedule in place of a solver."""
+        """With a `rule`, that makes each schedule in place of a solver. Unless it `bids`, it has no awards."""
+        workspace = workspace if bids else with_market(workspace, unit=None)
+        self._trade = partial(trade, foresight=foresight) if bids else None
         self._workspace, self._stages, self._rule = workspace, stages, rule
         self.db = connect(None, workspace.settings.general.timezone)
         # The policies already run side by side, and each query is small.
@@ -116,7 +127,13 @@ class Controller:
         plan = Plan(day.problem, chosen, day.problem, chosen, 0.0, day.position, [])
         for output in (take_over, *stages.memory) if flow == "replan" else (*stages.memory, *stages.day_ahead_memory):
             output(run, plan)
+        if self._trade and day.position is None:
+            self._trade(day, chosen, run.run_id)
         return day.problem, chosen.schedule
+
+    def traded(self) -> Traded | None:
+        self.export.move_to(self._world.truth.horizon.day_end)
+        return read_traded(self._world, self.db, self._workspace) if self._trade else None
 
     def series_at(self, day: date, now: datetime) -> Series:
         self.export.move_to(now)

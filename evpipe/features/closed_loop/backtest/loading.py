@@ -8,8 +8,9 @@ import pyarrow as pa
 
 from evpipe.derive.derivation import Derivation, Step
 from evpipe.features.closed_loop.backtest.knowledge import date_the_inputs
+from evpipe.features.closed_loop.backtest.trading import without_bidding
 from evpipe.features.closed_loop.backtest.world import World
-from evpipe.features.closed_loop.position import imbalance_per_kwh, requested_kw
+from evpipe.features.closed_loop.position import imbalance_per_kwh
 from evpipe.notices import Notice
 from evpipe.problem import Horizon
 from evpipe.store.connection import Database, identifier
@@ -31,7 +32,8 @@ def read_world(
     _warn_of_days_without_demand(days, last_day)
     tables = _stored_tables(days) | date_the_inputs(days)
     truths = days.problem, days.baseline.own_problem(days.problem)
-    return World(workspace, dates, *truths, tables, requested_kw(days), imbalance_per_kwh(days)), days.notices
+    workspace, requested_kw = without_bidding(days)
+    return World(workspace, dates, *truths, tables, requested_kw, imbalance_per_kwh(days)), days.notices
 
 
 def _stored_tables(days: Derivation) -> dict[str, pa.Table]:

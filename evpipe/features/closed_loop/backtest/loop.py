@@ -13,6 +13,7 @@ from evpipe.features.closed_loop.backtest.controller import Controller, Rule, St
 from evpipe.features.closed_loop.backtest.fleet import INSTANT_H, Fleet, Setpoints, steps_between
 from evpipe.features.closed_loop.backtest.meters import SessionMeters
 from evpipe.features.closed_loop.backtest.started_chargers import StartedChargers
+from evpipe.features.closed_loop.backtest.trading import Traded
 from evpipe.features.closed_loop.backtest.world import World, without_lookahead
 from evpipe.problem import Floats, Schedule
 from evpipe.problem.battery import kept_share, stored_kwh
@@ -21,7 +22,16 @@ from evpipe.settings.sections.solver import Solver
 from evpipe.solve.arrival import charge_on_arrival
 from evpipe.solve.methods import solve
 
-Policy = Literal["on arrival", "until full", "day-ahead only", "replanning", "perfect foresight", "hindsight"]
+Policy = Literal[
+    "on arrival",
+    "until full",
+    "day-ahead only",
+    "replanning",
+    "perfect foresight",
+    "hindsight",
+    "bidding",
+    "bidding with foresight",
+]
 NOTICED_KW = 0.01
 """A charger that misses its setpoint by less is no reason to plan again."""
 
@@ -42,6 +52,7 @@ class Outcome:
     """None where nothing was committed."""
     requested_kw: Floats
     plans: int
+    traded: Traded | None = None
 
 
 def run_trial(trial: Trial) -> Outcome:
@@ -83,11 +94,14 @@ class _Loop:
             sections = workspace.settings.sections | {Reserve.table: reserve}
             workspace = replace(workspace, settings=replace(workspace.settings, sections=sections))
         # A plain charger needs no warning of a car, but the position that was bought for it had none either.
-        foresight = rule is not None or trial.policy == "perfect foresight"
-        self.controller = self.bidder = Controller(world, workspace, trial.stages, foresight=foresight, rule=rule)
+        foresight = rule is not None or "foresight" in trial.policy
+        bids = "bidding" in trial.policy
+        self.controller = self.bidder = Controller(
+            world, workspace, trial.stages, foresight=foresight, rule=rule, bids=bids
+        )
         if rule and world.imbalance_per_kwh:
             self.bidder = Controller(world, workspace, trial.stages, foresight=False, rule=rule)
-        self.replans, self.solves = trial.policy in ("replanning", "perfect foresight"), rule is None
+        self.replans, self.solves = bids or trial.policy in ("replanning", "perfect foresight"), rule is None
         self.fleet, self.setpoints = Fleet(truth), Setpoints(truth)
         self.chargers = StartedChargers(truth) if truth.stays.start_only.any() else Chargers(truth)
         unsure = {controller.db for controller in (self.controller, self.bidder) if controller.export.has_open_sessions}
@@ -129,7 +143,9 @@ class _Loop:
         power_kw = self.power_kw[self.truth.stays.slot_step < horizon.day_steps]
         schedule = Schedule(power_kw, self.curtailed_kw, generated_kw=self.generated_kw)
         requested_kw = world.requested_kw[: horizon.day_steps] * self.replans
-        return Outcome(schedule, self.position_kw, requested_kw, self.controller.plans * self.solves)
+        return Outcome(
+            schedule, self.position_kw, requested_kw, self.controller.plans * self.solves, self.controller.traded()
+        )
 
     def _plan_day(self, day: date, now: datetime) -> None:
         problem, schedule = self.controller.plan_day(day, now)

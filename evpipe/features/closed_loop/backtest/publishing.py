@@ -48,6 +48,10 @@ def publish_backtest(
     lines = [f"Backtest of {first_day} to {last_day}, in {currency}; trips and sessions: {rows['trips'][0]:,}"]
     lines += ["  " + "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]) for name, *cells in table]
     lines.append("  The net cost values energy that is stored or missing. The share is of perfect foresight's saving.")
+    for row in rows[rows["policy"].str.startswith("bidding")].itertuples():
+        lines.append(
+            f"  {row.policy.capitalize()} delivered {row.service_kwh:,.1f} of {row.called_kwh:,.1f} called kWh."
+        )
     lines += [f"  {notice.message}" for notice in notices if notice.level == "warning" or notice.topic == "backtest"]
     lines.append(f"  Results: the backtest view, and {run.workspace.out('backtest') / 'report.html'}")
     return Printout("\n".join(lines))

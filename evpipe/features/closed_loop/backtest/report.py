@@ -3,7 +3,7 @@
 import pandas as pd
 
 from evpipe.report.blocks import Chart, Report, Section, Table, Text
-from evpipe.report.charts import PALETTE, plain
+from evpipe.report.charts import INK, PALETTE, plain
 
 
 def build(report: Report) -> Section | None:
@@ -23,7 +23,7 @@ def build(report: Report) -> Section | None:
             "marker": {"color": colour, "size": 9},
             "cliponaxis": False,
         }
-        for colour, (policy, part) in zip(PALETTE, rows.groupby("policy", sort=False))
+        for colour, (policy, part) in zip((*PALETTE, INK), rows.groupby("policy", sort=False))
     ]
     is_wide = 0 < 10 * rows["short_trips"].min() < rows["short_trips"].max()
     linear: dict[str, object] = (

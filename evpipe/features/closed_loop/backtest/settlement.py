@@ -9,16 +9,22 @@ from evpipe.audit import Audited, audit
 from evpipe.features.closed_loop.backtest.controller import Stages
 from evpipe.features.closed_loop.backtest.loop import Outcome, Trial
 from evpipe.features.closed_loop.backtest.world import World, without_lookahead
+from evpipe.features.market.settlement import SIGNS, both_directions, settle_steps
 from evpipe.problem import Problem
 from evpipe.publish.plan import REPORTED_SHORTFALL_KWH
 from evpipe.publish.saving import missing_price_per_kwh
 from evpipe.settings.sections.closed_loop import Replan
+from evpipe.settings.sections.market import Market
 
 OTHER_COSTS = ("wear", "fuel", "peaks", "fleet", "lateness")
 
 
 def trials_of(world: World, stages: Stages, service_levels: Sequence[float]) -> list[Trial]:
     plain = world.charged_on_arrival()
+    bidding = [
+        *(Trial(world, stages, "bidding", level) for level in service_levels),
+        Trial(world, stages, "bidding with foresight"),
+    ]
     return [
         Trial(plain, stages, "on arrival"),
         Trial(plain, stages, "until full"),
@@ -26,6 +32,7 @@ def trials_of(world: World, stages: Stages, service_levels: Sequence[float]) -> 
         *(Trial(world, stages, "replanning", level) for level in service_levels),
         Trial(world, stages, "perfect foresight"),
         Trial(world, stages, "hindsight"),
+        *(bidding if world.workspace.settings.get(Market).unit else []),
     ]
 
 
@@ -61,7 +68,7 @@ def settle(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> tuple[pd.Dat
     rows["net_cost"] = rows[parts].sum(axis=1)
     rows["net_cost"] -= rows["service_revenue"]
     rows["saving"] = rows["net_cost"][0] - rows["net_cost"]
-    best = rows["saving"][rows["policy"] == "perfect foresight"].item()
+    best = rows["saving"][rows["policy"] == "perfect foresight"].max()
     rows["saving_pct"] = 100 * rows["saving"] / best if best > 0.005 else np.nan
     return rows, pd.concat([part for part in shortfalls if len(part)] or shortfalls[:1])
 
@@ -71,19 +78,23 @@ def _money(world: World, days: Problem, outcome: Outcome, audited: Audited) -> d
     fleet_kw, asked_kw = replayed.grid_kw.sum(axis=0), outcome.requested_kw
     has_position = outcome.position_kw is not None and (world.imbalance_per_kwh or asked_kw.any())
     moved_kw = fleet_kw - outcome.position_kw if has_position else np.zeros_like(fleet_kw)
-    imbalance_kwh = np.abs(moved_kw - asked_kw).sum() * hours
-    service_kwh = np.clip(moved_kw * np.sign(asked_kw), 0, np.abs(asked_kw)).sum() * hours
+    settings = world.workspace.settings
+    fees = {"imbalance_per_kwh": world.imbalance_per_kwh, "service_per_kwh": settings.get(Replan).service_per_kwh}
+    sold = vars(outcome.traded) if outcome.traded else {"called_kw": both_directions(asked_kw)}
+    settled = settle_steps(moved_kw, step_hours=hours, **fees, **sold)
+    corrected = (SIGNS * settled.delivered_kwh).sum(axis=0) @ days.sites.sell_per_kwh.mean(axis=0)
     # Energy not stored is either missing from a battery at the end or was bought on the road. Neither is a saving.
     stored_per_kwh = days.sites.buy_per_kwh.mean(axis=1)[stays.site] / stays.charge_efficiency
     return {
-        "energy_bill": audited.costs["bills"],
+        "energy_bill": audited.costs["bills"] - corrected * settings.get(Market).corrects_bills,
         "delivered_kwh": days.vehicle_sums(np.maximum(outcome.schedule.power_kw, 0)).sum() * hours,
         "peak_kw": max(fleet_kw.max(), 0),
         "demand_charge": audited.costs["peaks"],
-        "imbalance_kwh": imbalance_kwh,
-        "imbalance_cost": imbalance_kwh * world.imbalance_per_kwh,
-        "service_kwh": service_kwh,
-        "service_revenue": service_kwh * world.workspace.settings.get(Replan).service_per_kwh,
+        "imbalance_kwh": settled.imbalance_kwh.sum(),
+        "imbalance_cost": settled.imbalance_cost.sum(),
+        "called_kwh": settled.requested_kwh.sum(),
+        "service_kwh": settled.delivered_kwh.sum(),
+        "service_revenue": settled.revenue,
         "other_costs": sum(audited.costs[part] for part in OTHER_COSTS),
         "stored_value": float(stored_per_kwh @ (replayed.departure_kwh - replayed.arrival_kwh)),
     }

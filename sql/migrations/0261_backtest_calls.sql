@@ -1,0 +1,1 @@
+ALTER TABLE result_backtests ADD COLUMN called_kwh DOUBLE;
