@@ -71,7 +71,9 @@ def _keep_fleet(draft: Draft) -> bool:
         for step in np.flatnonzero(excess_kw > SLACK).tolist():
             rows, sites = np.flatnonzero((stays.first_step <= step) & (step < stays.end_step)), np.arange(len(least_kw))
             share = stays.slot_share[stays.first_slot[rows] + step - stays.first_step[rows]]
-            has_cut |= _relieve(draft, rows, sites, step, sign, excess_kw[step] / share, excess_kw[step])
+            # A site that curtails may make up for the cut, so tiny cuts could go on for long.
+            by_kw = max(excess_kw[step], 0.1)
+            has_cut |= _relieve(draft, rows, sites, step, sign, by_kw / share, by_kw)
     return has_cut
 
 

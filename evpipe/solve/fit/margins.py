@@ -30,7 +30,7 @@ class MeterMargins:
             up_kw = fleet[0] if peak.site is None else sites[0, peak.site]
             power_kw = grid_kw.sum(axis=0) if peak.site is None else grid_kw[peak.site]
             np.minimum(up_kw, below_peak_kw(peak, power_kw), out=up_kw)
-        margins = np.hstack([sites.reshape(4, -1), fleet, [[np.inf], [np.inf], [0], [0]]])
+        margins = np.hstack([sites.reshape(4, -1), fleet, np.array([[np.inf], [np.inf], [0], [0]])])
         margins[:2] = np.maximum(margins[:2], 0)
         return cls(*margins)
 

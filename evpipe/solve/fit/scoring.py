@@ -18,6 +18,8 @@ BELOW_LIMIT_PER_KWH = 10.0
 NEGLIGIBLE_KWH = 5e-4
 WORTH_SAVING = 0.01
 """A share of what a stay's energy costs."""
+UNUSED_OFFER = 0.03
+"""As a share of the price of a kWh: what a full battery is offered in vain is room that others lack."""
 TIE_BREAK = 1e-6
 """The price of a change, of a kW's distance from the plan, and of a kW that is offered in vain."""
 
@@ -93,7 +95,9 @@ class Scoring:
             excess_kw = grid_kw + (self._others_kw - term.level_kw[self.steps])
             price = np.where(excess_kw > 0, term.above_per_kwh[self.steps], -term.below_per_kwh[self.steps])
             cost += (price + term.squared_per_kw2h[self.steps] * excess_kw) * excess_kw
-        return cost * self.hours + TIE_BREAK * (np.abs(power_kw - self.planned_kw) + offers_kw * self.share - power_kw)
+        unused_kw = np.minimum(offers_kw, self.ladder.charge_kw) * self.share - power_kw
+        cost += UNUSED_OFFER * self.usual_price * np.isfinite(self.room_kw) * unused_kw
+        return cost * self.hours + TIE_BREAK * (np.abs(power_kw - self.planned_kw) + unused_kw)
 
     def pays_too_much(self, offers_kw: Floats) -> bool:
         """Whether these offers cost clearly more than the plan's powers would."""

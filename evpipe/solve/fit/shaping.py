@@ -192,7 +192,7 @@ def _sums_before(values: np.ndarray) -> Floats:
     return np.concatenate([np.zeros((*values.shape[:-1], 1)), values.cumsum(axis=-1)], axis=-1)
 
 
-def _least(values: Floats, first: Ints, end: Ints) -> Floats:
+def _least(values: np.ndarray, first: Ints, end: Ints) -> Floats:
     """Of each span."""
     return np.minimum.reduceat(np.append(values, np.inf), np.ravel([first, end], "F"))[::2]
 

@@ -43,7 +43,7 @@ def by_price_alone(scoring: Scoring) -> Floats:
     power_kw = np.minimum(offers_kw, scoring.ladder.charge_kw) * scoring.share
     costs = scoring.slot_costs(offers_kw, power_kw)
     prices = np.diff(costs, axis=0) / np.diff(power_kw, axis=0).clip(1e-9)
-    worths = np.linspace(*np.quantile(prices, [0, 0.9]), 40) + 1e-5
+    worths = np.linspace(prices.min(), np.quantile(prices, 0.9), 40) + 1e-5
     choices = (costs + _barred(scoring, offers_kw, power_kw) - worths[:, None, None] * power_kw).argmin(axis=1)
     return scoring.ladder.rungs_kw[choices]
 
@@ -53,7 +53,7 @@ def _barred(scoring: Scoring, offers_kw: Floats, power_kw: Floats) -> Floats:
     barred = BARRED * ((offers_kw > scoring.highest_kw + 1e-9) | (offers_kw < scoring.lowest_kw - 1e-9))
     barred += 1e3 * (scoring.should_be_live & (offers_kw < scoring.ladder.live_kw - 1e-4))
     for price, margin_kw in scoring.peak_margins():
-        barred += price * np.maximum(power_kw - margin_kw, 0) / max(np.count_nonzero(scoring.planned_kw), 1)
+        barred += price * np.maximum(power_kw - margin_kw, 0) / max(int(np.count_nonzero(scoring.planned_kw)), 1)
     return barred
 
 

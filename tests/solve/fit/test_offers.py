@@ -108,3 +108,10 @@ def test_random_fleets_keep_every_limit(seed):
         assert offers_a == pytest.approx(offers_a.round(), abs=1e-4)
         assert not np.isin(offers_a.round(), range(1, 6)).any()
         assert np.count_nonzero(np.diff(offers_a.round())) <= 3
+
+
+def test_a_full_car_does_not_hold_on_to_room_that_others_need():
+    problem = depot(6, np.repeat([0.1] * 6 + [0.4], 4), 22, arrival_kwh=40, required_kwh=60)
+    thin_kw = np.tile([*[3, 11 / 3] * 12, 0, 0, 0, 0], 6)
+    found = fitted(problem, Abilities(True, 3), planned(problem, thin_kw))
+    assert found.objective == pytest.approx(120 * 0.1, rel=0.03)
