@@ -10,7 +10,7 @@ from evpipe.solve.fit.giving_way import charge_earlier, faults, lower_costs, men
 from evpipe.solve.fit.posts import SAME_OFFER_KW, Abilities, count_changes, kw_per_a, lowest_offer_kw, should_be_live
 from evpipe.solve.fit.shaping import reshape
 
-TRIES_OF_ALL_STAYS, TRIES_OF_ONE_STAY = 100, (2, 12)
+TRIES_OF_ALL_STAYS, TRIES_OF_ONE_STAY = 100, (2, 8)
 """How often stays may choose anew to lower the cost. Small fleets can afford more, and lose more by one bad choice."""
 
 

@@ -118,20 +118,24 @@ def _with_rivals(draft: Draft, row: int, rng: np.random.Generator) -> list[int]:
 def _choose_anew(
     draft: Draft, group: list[int], rng: np.random.Generator | None, start_kw: Floats | None = None
 ) -> Offers:
-    """The stays choose in turn; with `rng`, at a random toll on the room of those to come. Returns what they had."""
+    """The stays choose in turn, all but the last at a toll. Returns what they had."""
     before, tolls = [], []
     for row in group:
         if draft.is_followed[row]:
             draft.wanted_kwh[row] = max(draft.wanted_kwh[row], draft.departure_kwh[row])
         before.append((row, draft.lift(row)))
-        tolls.append(_random_toll(Scoring(draft, row), rng) if rng and row != group[-1] else None)
+        tolls.append(_toll(Scoring(draft, row), rng) if row != group[-1] else None)
     for (row, offers_kw), toll in zip(before, tolls):
         reshape(draft, row, start_kw if row == group[0] and start_kw is not None else offers_kw, toll)
     return before
 
 
-def _random_toll(scoring: Scoring, rng: np.random.Generator) -> Toll:
-    return Toll(scoring.room_kw, scoring.usual_price * rng.choice(TOLLS) * rng.random(len(scoring.share)))
+def _toll(scoring: Scoring, rng: np.random.Generator | None) -> Toll:
+    """A random one on the room of others; or a slight one on later steps, which packs equally cheap offers closely."""
+    count = len(scoring.share)
+    if rng is None:
+        return Toll(np.zeros(count), 0.2 * scoring.usual_price * np.arange(count) / count)
+    return Toll(scoring.room_kw, scoring.usual_price * rng.choice(TOLLS) * rng.random(count))
 
 
 def _cost(draft: Draft, group: list[int]) -> float:
