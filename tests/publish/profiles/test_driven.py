@@ -111,7 +111,7 @@ class Site:
 
     @staticmethod
     def most_kw(car):
-        return car.phases * 16 * VOLTS / 1000 if car.post.lines else 50
+        return {1: 3.7, 3: 11}[car.phases] if car.post.lines else 50
 
     def drive(self, first_minute, end_minute):
         start_s = MIDNIGHT.timestamp()
@@ -125,7 +125,7 @@ class Site:
                 offer = self.stations[post.station].offer(post.connector, round(start_s + minute * 60))
                 # For the fuses, a stranger takes all that a free post offers, and no car is ever full.
                 lines = post.lines[: car.phases if car else 3]
-                drawn_a = min(offer, post.amperes, 16 if car else 32)
+                drawn_a = min(offer, post.amperes, self.most_kw(car) * 1000 / VOLTS / car.phases if car else 32)
                 drawn_kw = len(lines) * drawn_a * VOLTS / 1000 if lines else min(offer / 1000, DC_KW)
                 kw.update(dict.fromkeys(("site", post.circuit, post.name), drawn_kw))
                 amperes.update({(circuit, line): drawn_a for circuit in ("main", post.circuit) for line in lines})

@@ -37,15 +37,14 @@ def kwh(station, start, end):
     return round(sum(station.offer(1, begin) * (end - begin) for begin, end in zip(edges_s, edges_s[1:])) / 3.6e6, 2)
 
 
-@pytest.mark.parametrize("version", ["1.6", "2.0.1"])
-def test_a_stay_over_midnight_is_whole_after_each_send(fleet, version):
+def test_a_stay_over_midnight_is_whole_after_each_send(fleet):
     """20 kWh from 18:00 to 07:00: 10 at 22:00, and 10 at 03:00 until the next day's prices move them to 05:00."""
-    fleet.settings(f'[ocpp]\nversion = "{version}"', lookahead_hours=12)
+    fleet.settings(lookahead_hours=12)
     fleet.write(
         "sessions", f"session_id,vehicle_id,arrival,departure,energy_kwh\nnight,car,{DAY} 18:00,{NEXT} 07:00,20"
     )
     fleet.prices({22: 0.1, 3: 0.12})
-    station = Station(version, {1: 0})
+    station = Station("2.1", {1: 0})
     fleet.run()
     first = ids(send(fleet, station))
     assert kwh(station, "18:00", f"{NEXT} 07:00") == 20 and kwh(station, f"{NEXT} 03:00", f"{NEXT} 04:00") == 10
