@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from evpipe.derive.steps.minutes import plugged_between
+from evpipe.derive.wiring.minutes import plugged_between
 from evpipe.problem import Circuits, Generators, Horizon, PeakCost, PowerCost, Problem, Sites, Stays, Terms
 from evpipe.problem.arrays import join_rows
 

@@ -14,7 +14,6 @@ from evpipe.derive.steps import (
     long_stays,
     lookahead,
     metered_load,
-    minutes,
     objectives,
     ocpp,
     open_needs,
@@ -34,7 +33,7 @@ from evpipe.derive.steps import (
     wishes,
 )
 from evpipe.derive.timeline.charge import find_earlier_runs
-from evpipe.derive.wiring import limits, plugging
+from evpipe.derive.wiring import limits, minutes, plugging
 from evpipe.features.balancing import loading as balancing
 from evpipe.features.balancing import report as balancing_report
 from evpipe.features.balancing import sharing

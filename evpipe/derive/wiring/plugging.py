@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from evpipe.derive.derivation import Derivation
-from evpipe.derive.steps.minutes import plugged_between
 from evpipe.derive.wiring.assignment import NONE, Wishes, assign
 from evpipe.derive.wiring.chargers import Chargers
+from evpipe.derive.wiring.minutes import plugged_between
 from evpipe.problem import Floats, Ints, Problem
 from evpipe.problem.circuits import NO_CIRCUIT
 from evpipe.resources import sql_text

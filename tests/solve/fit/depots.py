@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from evpipe.derive.steps.minutes import plugged_between
+from evpipe.derive.wiring.minutes import plugged_between
 from evpipe.problem import Circuits, Horizon, Problem, Schedule, Sites, Stays
 
 START = datetime(2026, 6, 10, tzinfo=UTC)

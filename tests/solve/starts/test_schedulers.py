@@ -10,7 +10,7 @@ import pytest
 
 from evpipe import InputError
 from evpipe.audit import AuditError, audit
-from evpipe.derive.steps.minutes import plugged_between
+from evpipe.derive.wiring.minutes import plugged_between
 from evpipe.problem import Horizon, PeakCost, PowerCost, Problem, Schedule, Sites, Stays, Terms
 from evpipe.problem.circuits import Circuits
 from evpipe.problem.metering import MeterWindows
