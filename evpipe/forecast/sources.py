@@ -1,22 +1,24 @@
 """What can be forecast, and reading its history from the input tables."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 
 from evpipe.forecast.history import NEVER, Clock, History
 from evpipe.ingest.kinds import all_kinds
+from evpipe.ingest.shifts import list_shift_trips
 from evpipe.resources import sql_text
 from evpipe.settings.sections.demand import DROPPED_STATUSES, UnknownVehicle
-from evpipe.store.connection import Database, arrays
+from evpipe.store.connection import Database, arrays, scalar
 from evpipe.workspace import Workspace
 
 EVENT_UNITS = {"arrivals": "vehicles", "arrival_energy": "kWh", "bookings": "bookings"}
 """These are summed over the fleet and over each hour."""
 WEATHER_KINDS = ("pv", "wind")
 FINEST_STEP_MINUTES = 15
+LEAST_SHIFT_HISTORY = timedelta(days=16)
 
 
 def site_kinds() -> list[str]:
@@ -55,6 +57,7 @@ def read_events(db: Database, workspace: Workspace, kind: str, clock: Clock) -> 
     car = workspace.settings.get(UnknownVehicle)
     assumed = {"battery_kwh": car.battery_kwh, "charge_efficiency": car.charge_efficiency}
     parameters = _grid(clock) | assumed | {"kind": kind, "dropped_statuses": DROPPED_STATUSES}
+    _list_shifts(db, workspace, clock)
     rows = arrays(db, sql_text("forecast/events.sql"), parameters)
     position = clock.positions(clock.instants(0, clock.days))
     inside = (rows["step"] >= 0) & (rows["step"] < len(position))
@@ -65,6 +68,15 @@ def read_events(db: Database, workspace: Workspace, kind: str, clock: Clock) -> 
     quiet = first + np.flatnonzero(np.isnan(history.values[0, first:]))
     history.values[0, quiet], history.known_from[0, quiet] = 0, quiet + 1
     return history, int(last // clock.per_day)
+
+
+def _list_shifts(db: Database, workspace: Workspace, clock: Clock) -> None:
+    """Beside bookings or sessions, only since those began: before that, the fleet would seem to have had none."""
+    query = "SELECT min(time)::DATE FROM (SELECT start AS time FROM bookings UNION ALL SELECT arrival FROM sessions)"
+    last_day = clock.first_day + timedelta(days=clock.days)
+    first_day = max(clock.first_day, min(scalar(db, query) or clock.first_day, last_day - LEAST_SHIFT_HISTORY))
+    list_shift_trips(db, workspace.zone, first_day, last_day)
+    db.execute("DELETE FROM shift_trips WHERE start::DATE < ?", [first_day])
 
 
 def _grid(clock: Clock) -> dict[str, float]:

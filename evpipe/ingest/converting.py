@@ -16,6 +16,7 @@ from evpipe.ingest.kinds import Column
 from evpipe.ingest.number_columns import NumberColumns
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.source import RawTable
+from evpipe.ingest.values.calendar_cells import EXPECTED, parse_calendar_cells
 from evpipe.ingest.values.times import BEGINNINGS, Times, parse_times
 from evpipe.store.connection import Database, connect, identifier, literal
 from evpipe.text import on_lines
@@ -61,10 +62,11 @@ class _Conversion:
             registers, distinct = pd.factorize(self.raw.netting["register"])
             runs = series * len(distinct) + registers
         self._read_times({c.name: cells[c.name] for c in columns if c.type == "time"}, runs)
+        self._read_calendar({column: cells[column.name] for column in columns if column.type in EXPECTED})
         for column in columns:
             if column.type == "boolean":
                 self._read_booleans(column, cells[column.name])
-            elif column.type not in ("text", "time"):
+            elif column.type not in ("text", "time", *EXPECTED):
                 self.values[column.name] = self.numbers.read(column, cells[column.name])
         is_blank = np.zeros(len(self.lines), bool)
         filled = [column for column in columns if column.required and not column.may_be_empty]
@@ -96,6 +98,12 @@ class _Conversion:
                 cells.notna() & chosen.isna(), f"is not one of {', '.join(column.choices)}", cells, column.name
             )
             self.values[column.name] = chosen
+
+    def _read_calendar(self, columns: dict[Column, pd.Series]) -> None:
+        self.values |= parse_calendar_cells(self.source, columns)
+        for column, cells in columns.items():
+            is_unread = cells.notna() & self.values[column.name].isna()
+            self.faults.add(is_unread, f"is not {EXPECTED[column.type]}", cells, column.name)
 
     def _read_booleans(self, column: Column, cells: pd.Series) -> None:
         values = cells.astype("boolean") if is_bool_dtype(cells) else parse_booleans(clean_text(cells))

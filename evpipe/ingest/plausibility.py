@@ -52,13 +52,17 @@ def _thousandfold_values(source: OpenSource, rows: pd.DataFrame) -> None:
 def _replaced_rows(source: OpenSource, rows: pd.DataFrame) -> None:
     if not source.kind.is_hand_written:
         return
-    ((key,),) = source.kind.keys
-    names = rows.drop_duplicates(keep="last")[key]
+    key, *others = (name for name in source.kind.keys[0] if name in rows)
+    distinct = rows.drop_duplicates(keep="last")
+    names = distinct[key]
+    for name in others:
+        names = names + (" " + distinct[name].astype("str")).where(distinct[name].notna(), "")
     last_line = dict(zip(names, names.index))
     replaced = names[names.duplicated(keep="last")]
     if pairs := [f"line {last_line[name]} replaces line {line} ({name!r})" for line, name in replaced.items()]:
         remedy = f"give each its own {key}{', also across sites' * (key != 'site_id')}, or remove one"
-        source.warn(f"different rows have the same {key}, so {first_few(pairs)}; {remedy}")
+        cause = f"different rows have the same {', '.join([key, *others])}, so {first_few(pairs)}"
+        source.warn(f"{cause}; {'remove one' if others else remedy}")
 
 
 def _negative_production(source: OpenSource, rows: pd.DataFrame) -> None:

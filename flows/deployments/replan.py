@@ -13,7 +13,8 @@ def replan_flow(workspace: str, at: datetime | None = None, method: str | None =
 
 
 def has_news_during_the_day(workspace: Workspace) -> bool:
-    return any(any(workspace.inputs.glob(f"{kind}*")) for kind in ("bookings", "sessions", "telemetry", "activations"))
+    kinds = "bookings", "shifts", "sessions", "telemetry", "activations"
+    return any(any(workspace.inputs.glob(f"{kind}*")) for kind in kinds)
 
 
 # A few minutes before each quarter-hour, so that the new plan is there when its first step begins.

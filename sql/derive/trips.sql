@@ -1,4 +1,4 @@
--- Bookings become trips: the times in which a vehicle is away, and the energy that it uses.
+-- Bookings and shifts become trips: the times in which a vehicle is away, and the energy that it uses.
 
 -- A free-floating vehicle stands on the street, and so ends each trip, unless a booking names a site. `balance` may have
 -- given it a home since.
@@ -6,14 +6,21 @@ UPDATE day_vehicles SET site_id = '' WHERE is_free_floating AND site_id IS NULL 
 
 -- Those of the last year, which is history enough for distances, and the last one-way trips however old.
 CREATE OR REPLACE TEMP TABLE day_bookings AS
-WITH exports AS (
-    SELECT file, max(coalesce(drive_end, drive_start)) AS last_drive FROM bookings GROUP BY file
+WITH listed AS NOT MATERIALIZED (
+    SELECT *, false AS is_shift FROM bookings
+    -- A shift is known long before any plan.
+    UNION ALL BY NAME
+    SELECT *, file || ':' || line || ' on ' || start::DATE AS booking_id, true AS is_shift,
+           least(start, $day_start::TIMESTAMPTZ) - INTERVAL 365 DAY AS booked_at
+    FROM shift_trips
+), exports AS (
+    SELECT file, max(coalesce(drive_end, drive_start)) AS last_drive FROM listed GROUP BY file
 ), placed AS (
     SELECT b.* REPLACE (CASE WHEN name NOT NULL THEN '' ELSE coalesce(to_site_id, v.site_id) END AS to_site_id)
-    FROM bookings b LEFT JOIN day_street ON name = to_site_id
+    FROM listed b LEFT JOIN day_street ON name = to_site_id
     LEFT JOIN (FROM day_vehicles WHERE site_id = '') v USING (vehicle_id)
 ), away AS (
-    SELECT vehicle_id, max("end") AS back FROM bookings WHERE start <= $end AND "end" > $end GROUP BY vehicle_id
+    SELECT vehicle_id, max("end") AS back FROM listed WHERE start <= $end AND "end" > $end GROUP BY vehicle_id
 )
 SELECT b.* FROM placed b JOIN exports USING (file) LEFT JOIN away USING (vehicle_id)
 WHERE least(start, drive_start) <= greatest(back + INTERVAL 1 DAY, $end + to_days($days_ahead))
@@ -73,7 +80,7 @@ WITH near AS (
 SELECT vehicle_id, coalesce(booking_id, file || ':' || line) AS trip_id, away AS start, back AS "end",
        (epoch(booked_end) - epoch(booked_start)) / 3600 AS booked_hours, distance_km,
        distance_km IS NULL AS is_estimated, distance_km * v.kwh_per_km AS trip_kwh, to_site_id, booked_at,
-       booked_start, booked_end
+       booked_start, booked_end, is_shift
 FROM cut JOIN (SELECT vehicle_id, kwh_per_km FROM day_vehicles) v USING (vehicle_id);
 
 -- A vehicle is where its last one-way trip left it.

@@ -1,10 +1,13 @@
--- A vehicle with both sessions and bookings follows its bookings on days with no session.
+-- A vehicle with sessions, and also bookings or shifts, follows those on days with no session.
 CREATE OR REPLACE TEMP TABLE day_vehicles AS
 SELECT v.* REPLACE (if(name IS NULL, coalesce(v.site_id, o.site_id), NULL) AS site_id),
        name NOT NULL OR coalesce(v.site_id, o.site_id) IS NULL AND $has_one_way_trips AS is_free_floating,
        v.vehicle_id IN (
            SELECT vehicle_id FROM sessions WHERE vehicle_id IS NOT NULL
-           AND (departure > $day_start AND arrival < $end OR vehicle_id NOT IN (SELECT vehicle_id FROM bookings))
+           AND (departure > $day_start AND arrival < $end OR vehicle_id NOT IN (
+               SELECT vehicle_id FROM bookings
+               UNION ALL SELECT vehicle_id FROM shifts WHERE coalesce(first_day <= $end::TIMESTAMPTZ::DATE, true) AND coalesce(last_day >= $day::DATE - 1, true)
+           ))
        ) AS has_sessions,
        -- What it can count on at its home after the horizon: its own charger, else the weakest.
        least(v.charge_kw, (

@@ -2,6 +2,7 @@
 WITH spans AS (
     FROM input_rejected_spans
     UNION ALL SELECT file, line, vehicle_id, start, "end" FROM bookings
+    UNION ALL SELECT file, line, vehicle_id, coalesce(first_day, '-infinity')::TIMESTAMPTZ, coalesce(last_day + 2, 'infinity')::TIMESTAMPTZ FROM shifts
     UNION ALL SELECT file, line, vehicle_id, arrival, departure FROM sessions
     UNION ALL SELECT file, line, vehicle_id, time, time FROM telemetry
     UNION ALL SELECT file, line, NULL, start, "end" FROM load
@@ -21,6 +22,7 @@ WITH spans AS (
 SELECT file, list(DISTINCT line ORDER BY line), arg_min(reason, line) FROM unused u, replayed
 WHERE earliest IS NULL OR CASE kind
     WHEN 'bookings' THEN earliest <= $end AND latest >= since
+    WHEN 'shifts' THEN earliest <= $end AND latest >= since
     WHEN 'sessions' THEN earliest < $end AND latest > $start
     WHEN 'telemetry' THEN earliest BETWEEN $oldest_reading AND $start
         AND NOT EXISTS (FROM day_holders WHERE name = u.vehicle_id AND read_at >= earliest)

@@ -1,7 +1,8 @@
 -- Arrivals, their energy at the plug, and bookings made after noon of the day before, summed for each step.
 WITH trips AS (
     SELECT b.*, coalesce(drive_end, "end") AS back, kwh_per_km / charge_efficiency AS plug_kwh_per_km
-    FROM bookings b JOIN fleet_vehicles USING (vehicle_id)
+    FROM (SELECT *, false AS is_shift FROM bookings UNION ALL BY NAME SELECT *, true AS is_shift FROM shift_trips) b
+    JOIN fleet_vehicles USING (vehicle_id)
     WHERE vehicle_id NOT IN (SELECT vehicle_id FROM sessions WHERE vehicle_id IS NOT NULL)
       AND (status IS NULL OR NOT regexp_matches(lower(status), $dropped_statuses))
 ), arrivals AS (
@@ -19,7 +20,7 @@ WITH trips AS (
     UNION ALL SELECT 'arrival_energy', time, known_at, coalesce(kwh, 0) FROM arrivals
     UNION ALL SELECT 'bookings', start, start,
         coalesce(booked_at >= (start::DATE - INTERVAL 12 HOUR)::TIMESTAMPTZ, true)::INTEGER
-    FROM trips
+    FROM trips WHERE NOT is_shift
 )
 SELECT 0::BIGINT AS series, floor((epoch(time) - $start_s) / $step_seconds)::BIGINT AS step,
        floor((epoch(max(known_at)) - $start_s) / $step_seconds)::BIGINT AS last_step, sum(value)::DOUBLE AS value

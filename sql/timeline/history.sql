@@ -43,18 +43,23 @@ END;
 
 -- The trips that have begun. One that has left the inputs, as from an export of upcoming bookings, still counts.
 CREATE OR REPLACE TEMP TABLE day_past_trips AS
-WITH remembered AS (
-    SELECT t.*, count(*) OVER (PARTITION BY vehicle_id, start::DATE) AS trips_that_day
-    FROM result_trips t SEMI JOIN day_carried c ON c.run_id = t.run_id AND c.kind = 'vehicle' AND c.name = vehicle_id
+WITH begun AS (
+    SELECT t.* FROM result_trips t
+    SEMI JOIN day_carried c ON c.run_id = t.run_id AND c.kind = 'vehicle' AND c.name = vehicle_id
     WHERE t.day >= $day::DATE - 1 AND (has_begun OR start < $day_start)
+), remembered AS (
+    -- A shift that is as it was cannot be the correction of another trip.
+    SELECT *, count(*) OVER (PARTITION BY vehicle_id, start::DATE) AS trips_that_day
+    FROM begun ANTI JOIN shift_trips USING (vehicle_id, start, "end")
 ), listed AS (
     SELECT vehicle_id, start, "end" FROM bookings WHERE "end" >= (SELECT min(start)::DATE FROM remembered)
+    UNION ALL SELECT vehicle_id, start, "end" FROM shift_trips ANTI JOIN begun USING (vehicle_id, start, "end")
     UNION ALL SELECT vehicle_id, start, "end" FROM day_trips WHERE booked_start IS NULL
 ), trips AS (
-    SELECT vehicle_id, start, "end", trip_kwh FROM day_trips
+    SELECT vehicle_id, start, "end", trip_kwh, is_shift FROM day_trips
     UNION ALL
-    SELECT vehicle_id, r.start, r."end", trip_kwh FROM remembered r
-    LEFT JOIN listed l USING (vehicle_id) GROUP BY vehicle_id, r.start, r."end", trip_kwh, trips_that_day
+    SELECT vehicle_id, r.start, r."end", trip_kwh, is_shift FROM remembered r
+    LEFT JOIN listed l USING (vehicle_id) GROUP BY vehicle_id, r.start, r."end", trip_kwh, is_shift, trips_that_day
     HAVING count(*) FILTER (l.start <= r."end" AND l."end" >= r.start AND l.start <> r."end" AND l."end" <> r.start) = 0
        AND count(*) FILTER (l.start::DATE = r.start::DATE) < trips_that_day
 ), shortfalls AS (

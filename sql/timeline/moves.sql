@@ -13,6 +13,7 @@ WITH booked AS (
     JOIN day_holders h ON kind = 'vehicle' AND name = vehicle_id
     WHERE (start < from_time OR EXISTS (FROM day_past_trips t WHERE t.holder = h.holder AND t.start < r."end" AND t."end" > r.start))
       AND NOT EXISTS (FROM bookings b WHERE b.vehicle_id = r.vehicle_id AND b.start < r."end" AND b."end" > r.start)
+      AND NOT EXISTS (FROM shift_trips s WHERE s.vehicle_id = r.vehicle_id AND s.start < r."end" AND s."end" > r.start)
 )
 SELECT * FROM (SELECT *, true AS is_listed FROM booked UNION ALL SELECT *, false FROM unlisted)
 -- Of those too old to be corrected, only the last matters.

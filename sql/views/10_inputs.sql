@@ -42,6 +42,7 @@ WITH named_sites AS (
     UNION ALL SELECT file, line, site_id FROM generators
 ), named_vehicles AS (
     SELECT file, line, vehicle_id FROM bookings
+    UNION ALL SELECT file, line, vehicle_id FROM shifts
     UNION ALL SELECT file, line, vehicle_id FROM telemetry ANTI JOIN sessions USING (vehicle_id)
     WHERE vehicle_id NOT IN (SELECT battery_id FROM batteries)
       -- The buses that a timetable needs beyond those listed get such names.

@@ -27,8 +27,14 @@ BUSY_DAY_EVENTS = 5
 REPLACED_AFTER = timedelta(days=28)
 """A fleet that has used only bookings, or only sessions, for this long has given up the other."""
 DAY_S = 86_400
+NO_SHIFT_NOW = """NOT EXISTS (
+    FROM shifts s WHERE s.vehicle_id = t.vehicle_id AND coalesce(last_day >= $day::DATE, true)
+    AND contains(days, lower(strftime(t.start, '%a')))
+    AND abs(epoch(t.start::DATE + s.start) - epoch(t.start::TIMESTAMP)) <= 3600
+)"""
+"""Of a trip `t`. One that used to be booked, and that a shift has taken over, is not missed."""
 EVENTS = {
-    "bookings": 'SELECT start AS time, "end" AS until, booked_at AS known_at FROM bookings',
+    "bookings": f'SELECT start AS time, "end" AS until, booked_at AS known_at FROM bookings t WHERE {NO_SHIFT_NOW}',
     "sessions": """SELECT arrival AS time, coalesce(departure, arrival) AS until,
                           if($is_live OR departure IS NULL, arrival, NULL) AS known_at FROM sessions""",
     "telemetry": "SELECT time, time AS until, time AS known_at FROM telemetry WHERE time <= $start",
@@ -37,10 +43,11 @@ EVENTS = {
 }
 """`known_at` is empty for what is known ahead. Bookings made long ago can hide that no new ones arrive."""
 REMEMBERED = {
-    "bookings": """SELECT t.start AS time, max(t."end") AS until,
+    "bookings": f"""SELECT t.start AS time, max(t."end") AS until,
                           if(bool_or(flow = 'day-ahead' AND NOT has_begun), NULL, t.start) AS known_at
                    FROM result_trips t JOIN plans_in_force USING (run_id) SEMI JOIN vehicles USING (vehicle_id)
-                   WHERE t.day > $day::DATE - $remembered_days GROUP BY vehicle_id, t.start""",
+                   WHERE t.day > $day::DATE - $remembered_days AND is_shift IS NOT true AND {NO_SHIFT_NOW}
+                   GROUP BY vehicle_id, t.start""",
     "sessions": """SELECT arrival AS time, departure AS until,
                           if($is_live OR flow = 'replan', arrival, NULL) AS known_at
                    FROM current_stays
@@ -77,11 +84,32 @@ def run(day: Derivation) -> None:
             f"bookings at short notice have stopped: the last was made at {_local(day, found['new bookings'].last)}"
         )
         day.warn("input stopped", f"{message}; check what fills inputs/bookings", "bookings")
+    _warn_of_ended_shifts(day)
     if "telemetry" in found:
         message = f"the telemetry has stopped: the last reading is of {_local(day, found['telemetry'].last)}"
         day.warn("input stopped", f"{message}; check what fills inputs/telemetry", "telemetry")
     else:
         _warn_of_silent_vehicles(day)
+
+
+def _warn_of_ended_shifts(day: Derivation) -> None:
+    """A roster that has run out, with nothing in its place, leaves its vehicles idle in every plan."""
+    query = """SELECT vehicle_id, max(last_day) FROM shifts SEMI JOIN day_vehicles USING (vehicle_id)
+               WHERE vehicle_id NOT IN (SELECT vehicle_id FROM day_trips WHERE "end" > $start)
+                 AND vehicle_id NOT IN (SELECT vehicle_id FROM day_vehicles WHERE has_sessions)
+               GROUP BY vehicle_id
+               HAVING max(coalesce(last_day, 'infinity')) BETWEEN $day::DATE - $days AND $day::DATE - 1 ORDER BY 1"""
+    rows = day.db.execute(query, {"start": day.day_start, "day": day.day, "days": REPLACED_AFTER.days}).fetchall()
+    if rows:
+        names = first_few([f"{name} (on {last_day})" for name, last_day in rows])
+        message = (
+            f"the shifts have ended for {names}, and no trip follows; if they go on, move last_day in inputs/shifts"
+        )
+        is_last = not scalar(day.db, "SELECT count(*) FROM shifts WHERE coalesce(last_day >= ?, true)", [day.day])
+        if is_last:
+            day.warn("input stopped", message, "shifts")
+        else:
+            day.inform("shifts", message)
 
 
 def _judged_at(day: Derivation) -> datetime:
@@ -163,6 +191,8 @@ def _chance_of_silence(known_s: Floats, weekday: np.ndarray, rests: Bools, judge
 
 def _is_replaced(day: Derivation, silence: Silence, other: str) -> bool:
     latest = scalar(day.db, f"SELECT max({'arrival' if other == 'sessions' else 'start'}) FROM {other}")
+    if other == "bookings" and scalar(day.db, "SELECT count(*) FROM day_trips WHERE is_shift"):
+        latest = day.day_start
     return latest is not None and min(latest, day.day_start) > silence.last + REPLACED_AFTER
 
 

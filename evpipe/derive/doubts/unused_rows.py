@@ -8,7 +8,7 @@ from evpipe.settings.sections.demand import Trips
 from evpipe.text import on_lines
 
 PLANNED_FROM = (
-    *("sites", "vehicles", "categories", "bookings", "sessions", "telemetry", "batteries", "generators"),
+    *("sites", "vehicles", "categories", "bookings", "shifts", "sessions", "telemetry", "batteries", "generators"),
     *("prices", "load", "pv", "wind", "gtfs", "bus_models"),
 )
 """The kinds of input that decide what a vehicle needs or gets."""

@@ -1,17 +1,24 @@
-"""Makes day_trips from the bookings."""
+"""Makes day_trips from the bookings and shifts."""
+
+from datetime import datetime, timedelta
 
 from evpipe.derive.derivation import Derivation
 from evpipe.derive.distances import guess_distances
 from evpipe.derive.steps.long_stays import DAYS_AHEAD
 from evpipe.derive.timeline.charge import earliest_trip
+from evpipe.ingest.shifts import list_shift_trips
 from evpipe.settings.sections.demand import DROPPED_STATUSES, FINISHED_STATUSES, Trips
 from evpipe.store.connection import scalar
 from evpipe.text import first_few
+
+LONGEST_ABSENCE = timedelta(days=31)
+"""Shifts after the return of a vehicle that is away for longer play no part yet."""
 
 
 def run(day: Derivation, days_ahead: int = DAYS_AHEAD) -> None:
     trips, horizon = day.settings.get(Trips), day.horizon
     earliest = earliest_trip(day)
+    _list_shifts(day, earliest, days_ahead)
     day.run_sql(
         "derive/trips",
         earliest=earliest,
@@ -32,8 +39,26 @@ def run(day: Derivation, days_ahead: int = DAYS_AHEAD) -> None:
                WHERE has_sessions AND start BETWEEN ? AND ? ORDER BY 1"""
     for (vehicle_id,) in day.db.execute(query, span).fetchall():
         day.warn("bookings ignored", f"{vehicle_id} has sessions, so its bookings are not used", vehicle_id)
+    _note_overlapped_shifts(day)
     if day.known_until is not None:
         _warn_of_open_drives(day)
+
+
+def _list_shifts(day: Derivation, earliest: datetime, days_ahead: int) -> None:
+    end, local_day = day.horizon.end, day.workspace.local_day
+    query = 'SELECT max("end") FROM bookings SEMI JOIN shifts USING (vehicle_id) WHERE start <= ?'
+    back = min(scalar(day.db, query, [end]) or end, end + LONGEST_ABSENCE)
+    last_day = local_day(max(end + timedelta(days=days_ahead), back)) + timedelta(days=2)
+    list_shift_trips(day.db, day.workspace.zone, local_day(earliest), last_day, day.known_until)
+
+
+def _note_overlapped_shifts(day: Derivation) -> None:
+    query = """SELECT DISTINCT vehicle_id FROM (FROM day_trips WHERE is_shift AND start BETWEEN ? AND ?) s
+               JOIN day_trips t USING (vehicle_id)
+               WHERE t.trip_id <> s.trip_id AND t.start < s."end" AND t."end" > s.start ORDER BY 1"""
+    if found := [name for (name,) in day.db.execute(query, [day.horizon.start, day.horizon.end]).fetchall()]:
+        cause = f"a shift overlaps another trip of {first_few(found)}, and both distances count"
+        day.inform("shifts", f"{cause}; a booking replaces a shift only if it lasts through all of it")
 
 
 def _note_estimates(day: Derivation, count: int) -> None:
@@ -41,6 +66,8 @@ def _note_estimates(day: Derivation, count: int) -> None:
     history = 'SELECT count(distance_km) FROM day_bookings WHERE greatest("end", drive_end) <= ?'
     if scalar(day.db, history, [day.day_start]):
         day.inform("estimated distance", f"bookings with no distance, estimated from history: {count}")
+    elif not scalar(day.db, "SELECT count(*) FROM day_trips WHERE is_estimated AND NOT is_shift"):
+        day.warn("estimated distance", f"shifts with no distance_km, {pace}: {count}; add it in inputs/shifts")
     elif scalar(day.db, "SELECT count(distance_km) FROM bookings"):
         day.warn("estimated distance", f"bookings with no distance and no earlier trip to go by, {pace}: {count}")
     else:

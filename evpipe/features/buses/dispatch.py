@@ -33,7 +33,9 @@ class Dispatch:
         self._service = BusService(day.db, day.workspace, self._options)
         self._start_s = day.horizon.start.timestamp()
         self._is_under_way = day.known_until is not None
-        query = "SELECT *, has_sessions OR EXISTS (FROM bookings b WHERE b.vehicle_id = v.vehicle_id) AS other_work"
+        query = """SELECT *, has_sessions OR vehicle_id IN (
+                       SELECT vehicle_id FROM bookings UNION ALL SELECT vehicle_id FROM shifts
+                   ) AS other_work"""
         vehicles = day.db.execute(f"{query} FROM day_vehicles v").df().set_index("vehicle_id")
         self._listed = listed_buses(vehicles, self._service.pools.all)
         self._other_vehicles = vehicles.index.difference(self._listed.index)

@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-ColumnType = Literal["text", "number", "integer", "fraction", "boolean", "time"]
+ColumnType = Literal["text", "number", "integer", "fraction", "boolean", "time", "date", "clock", "weekdays"]
 SQL_TYPES: dict[ColumnType, str] = {
     "text": "VARCHAR",
     "number": "DOUBLE",
@@ -9,6 +9,9 @@ SQL_TYPES: dict[ColumnType, str] = {
     "fraction": "DOUBLE",
     "boolean": "BOOLEAN",
     "time": "TIMESTAMPTZ",
+    "date": "DATE",
+    "clock": "TIME",
+    "weekdays": "VARCHAR",
 }
 
 

@@ -116,6 +116,23 @@ BOOKINGS = Kind(
     ),
 )
 
+SHIFTS = Kind(
+    "shifts",
+    "A trip that repeats every week. It counts as a booking on each of its days.",
+    (
+        Column("vehicle_id", "text", "The vehicle that drives it.", required=True),
+        Column("days", "weekdays", "The days on which it leaves: `mon wed fri`, `mon-fri`, `daily`.", required=True),
+        Column("start", "clock", "When it leaves, by the fleet's local clock, such as 07:30.", required=True),
+        Column("end", "clock", "When it is back; on the next day if that is not after `start`.", required=True),
+        Column("distance_km", "number", "Of one trip. Estimated if empty.", "km", at_least=0, at_most=50_000),
+        Column("first_day", "date", "The first day on which it may leave; it has always run if empty."),
+        Column("last_day", "date", "The last day on which it may leave; it goes on if empty."),
+    ),
+    keys=(("vehicle_id", "days", "start", "end", "first_day", "last_day"),),
+    is_hand_written=True,
+    rules=(Rule("last_day < first_day", "last_day is before first_day"),),
+)
+
 SESSIONS = Kind(
     "sessions",
     "A time in which a vehicle is plugged in, with what it needs. Such a vehicle is plugged in at no other time.",
@@ -172,4 +189,4 @@ TELEMETRY = Kind(
     may_be_empty=True,
 )
 
-KINDS = (SITES, VEHICLES, CATEGORIES, BOOKINGS, SESSIONS, TELEMETRY)
+KINDS = (SITES, VEHICLES, CATEGORIES, BOOKINGS, SHIFTS, SESSIONS, TELEMETRY)

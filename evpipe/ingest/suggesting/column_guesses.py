@@ -18,11 +18,13 @@ from evpipe.ingest.values.words import (
     CONSUMPTION,
     DURATION,
     EXPORT,
+    FROM,
     IDENTIFIER,
     IMPORT,
     NO_PRICE,
     PRICE,
     PRODUCTION,
+    TO,
     has_phrase,
     says,
     strength,
@@ -45,6 +47,9 @@ HINTS = {
     "station_id": ("evse* station* charger chargepoint cp cpid ladepunkt ladestation borne pdc post", ATTRIBUTE),
     "booking_id": ("booking* buchung* reserv*", ATTRIBUTE),
     "session_id": ("session* transaction* *event ladevorgang* cdr", ATTRIBUTE),
+    "days": ("days weekday* *tage jours giorni dias dagen day", "first last"),
+    "start": (f"{FROM} depart* leave* out abfahrt", "day date datum valid"),
+    "end": (f"{TO} return* back arriv* ruckkehr", "day date datum valid"),
     "status": ("buchungsstatus status", "zahlung* pay*"),
     "category": ("category kategorie class", ""),
     "distance_km": ("distan* *strecke km miles", f"{MONEY} odo* *stand start end per"),
@@ -99,7 +104,8 @@ def guess_columns(table: Table, found: dict[str, list[int]], missing: list[str],
         guesses.candidates = dict.fromkeys(guesses.bare_dates, profiles)
     else:
         guesses.places = {name: places[:1] for name, places in guesses.places.items() if name == "start"}
-    used |= {part.place for moment in [*all_moments, *times.values()] for part in moment.parts}
+    if not any(column.type == "clock" for column in kind.columns):
+        used |= {part.place for moment in [*all_moments, *times.values()] for part in moment.parts}
     for column in sorted(wanted, key=lambda column: column.name not in missing):
         if column.type == "time":
             if column.name in missing and column.name not in guesses.places:
@@ -125,7 +131,10 @@ def _choose(
     column: Column, others: list[Profile], known: dict[str, list[int]], profiles: list[Profile], *, is_needed: bool
 ) -> tuple[Profile | None, list[Profile]]:
     """The best column, if there is evidence for it, and the other candidates."""
-    is_name = column.type in ("text", "boolean")
+    if column.type in ("date", "clock"):
+        named = [profile for profile in others if _by_name(column, profile) > 0]
+        return (named[0], []) if len(named) == 1 else (None, named or others)
+    is_name = column.type in ("text", "boolean", "weekdays")
     fitting = [p for p in others if (p.content == "text" or p.is_whole if is_name else p.content == "number")]
     if is_name:
         merits = [_merit_as_name(column, profile, known, profiles) for profile in fitting]

@@ -108,6 +108,11 @@ class Export:
             db.execute(f"INSERT INTO raw_{kind} BY NAME SELECT * EXCLUDE (known_at) FROM dated_{kind} WHERE {is_known}")
         if foresight:
             db.execute(f"INSERT INTO raw_bookings BY NAME SELECT * EXCLUDE ({DATES}) FROM dated_bookings WHERE is_real")
+            # One that never took place may have called off a shift.
+            db.execute(
+                """INSERT INTO raw_bookings BY NAME SELECT vehicle_id, start, "end", 'cancelled' AS status, file, line
+                   FROM dated_bookings SEMI JOIN shifts USING (vehicle_id) WHERE NOT is_real"""
+            )
 
     def move_to(self, now: datetime) -> None:
         if self._foresight:

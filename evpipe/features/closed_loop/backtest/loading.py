@@ -49,7 +49,8 @@ def _stored_tables(days: Derivation) -> dict[str, pa.Table]:
 
 def _warn_of_days_without_demand(days: Derivation, last_day: date) -> None:
     query = """SELECT min(start)::DATE, max("end")::DATE, EXISTS (FROM gtfs_feeds)
-               FROM (SELECT start, "end" FROM bookings UNION ALL SELECT arrival, departure FROM sessions)"""
+               FROM (SELECT start, "end" FROM bookings UNION ALL SELECT arrival, departure FROM sessions
+                     UNION ALL SELECT start, "end" FROM shift_trips)"""
     ((first, last, has_buses),) = days.db.execute(query).fetchall()
     known = f"; the bookings and sessions run from {first} to {last}" if first else ""
     stays, day_hours = days.problem.stays, days.horizon.day_steps * days.horizon.step_hours

@@ -57,6 +57,8 @@ def _history(db: Database, workspace: Workspace, first_day: date) -> Derivation:
                    SELECT coalesce(max(drive_end) FILTER (drive_end < $cut_off), max("end")) AS time FROM bookings
                    WHERE "end" < $cut_off AND NOT regexp_matches(lower(coalesce(status, '')), $dropped) GROUP BY file
                    UNION ALL SELECT max(arrival) FROM sessions WHERE arrival < $cut_off
+                   UNION ALL SELECT least((last_day + 2)::TIMESTAMPTZ, $cut_off) FROM shifts
+                   WHERE coalesce(first_day::TIMESTAMPTZ < $cut_off, true)
                )"""
     last_s = scalar(db, query, {"cut_off": cut_off, "dropped": trips.DROPPED_STATUSES})
     end = cut_off if last_s is None else datetime.fromtimestamp(last_s + 1, UTC)
