@@ -46,7 +46,7 @@ def _row(column: Column) -> str:
         f"**{column.name}**" if column.required else column.name,
         column.type,
         column.unit,
-        "" if default is None else str(default).lower() if isinstance(default, bool) else default,
+        "" if default is None else str(default).lower() if isinstance(default, bool) else str(default),
         ", ".join([*allowed, *column.choices]),
         column.meaning,
     ]
