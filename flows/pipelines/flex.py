@@ -13,6 +13,7 @@ from evpipe.features.market.flex.envelope import Hour, envelope_of
 from evpipe.features.market.flex.loading import bidder_of
 from evpipe.features.market.flex.products import spans_of_day
 from evpipe.features.market.flex.publishing import publish_offers
+from evpipe.settings.sections.charging import Charging
 from evpipe.settings.sections.flex import Flex
 from evpipe.settings.sections.solver import Solver
 from evpipe.solve.holding import without_awards
@@ -41,6 +42,10 @@ def flex(
     day = day or (opened.local_day(rest_of_day(opened, at).start) if at else opened.tomorrow())
     if at and opened.local_day(rest_of_day(opened, at).start) > day:
         raise InputError(f"no step of {day} is left at that time", remedy="leave out --day, or name an earlier --at")
+    if opened.settings.get(Charging).start_only:
+        cause = "chargers that can only be started cannot hold power ready, so there is nothing safe to bid"
+        remedy = "`evpipe replan` follows calls by moving starts, and `evpipe aggregate` estimates what that earns"
+        raise InputError(cause, file="evpipe.toml", remedy=remedy)
     # A bid is a promise against a plan, so there must be a published one.
     planned = [] if has_plan(opened, day) else [day_ahead(runner, workspace, day).text]
     solver, settings = opened.settings.get(Solver), opened.settings.get(Flex)

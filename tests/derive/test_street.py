@@ -1,8 +1,12 @@
 """Free-floating fleets. The car holds 25 of 50 kWh, keeps 5, uses 0.2 kWh a km, and charges at 10 kW with no losses."""
 
+from datetime import date
+
 import pytest
 
 from evpipe import InputError
+from evpipe_flows.pipelines.flex import flex
+from evpipe_flows.runner import Runner
 from tests.features.closed_loop.test_backtest import KNOWN, replayed_kw
 from tests.features.closed_loop.test_replan import kwh_by_hour, replan_at
 from tests.support import DAY
@@ -54,6 +58,13 @@ def test_a_car_that_runs_low_on_the_street_is_reported_on_a_later_day(floating):
     floating.run(THIRD_DAY)
     assert places(floating, THIRD_DAY) == ["street", "street"]
     assert floating.rows(f"SELECT missing_kwh, cause FROM shortfalls WHERE day = '{THIRD_DAY}'") == [(5, STREET)]
+
+
+def test_it_offers_flexibility_only_while_it_is_at_a_site(floating):
+    drive(floating, (DAY, 8, 50, "hub"), (DAY, 14, 25, ""))
+    flex(Runner(), str(floating.root), date.fromisoformat(DAY))
+    hours = {hour for (hour,) in floating.rows("SELECT hour(start) FROM flex_envelope WHERE abs(power_kw) > 0.01")}
+    assert hours and hours <= set(range(9, 14))
 
 
 def test_a_cancelled_trip_leaves_it_on_the_street(floating):

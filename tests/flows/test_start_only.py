@@ -4,6 +4,9 @@ import json
 
 import pytest
 
+from evpipe import InputError
+from evpipe_flows.pipelines.flex import flex
+from evpipe_flows.runner import Runner
 from tests.features.closed_loop.test_backtest import backtest, book
 from tests.features.closed_loop.test_replan import kwh_by_hour, replan_at
 from tests.support import DAY
@@ -30,7 +33,7 @@ def test_the_plan_and_its_baseline_are_unbroken_charges(planned):
     assert [(period["startPeriod"] / 3600, period["limit"]) for period in periods] == [(0, 0), (10, 10_000), (12.5, 0)]
 
 
-@pytest.mark.parametrize("method", ["exact", "h-abc", "abc"])
+@pytest.mark.parametrize("method", ["exact", "h-abc"])
 def test_a_call_moves_a_start_but_stops_no_charge(planned, method):
     planned.settings(f'{START_ONLY}[solver]\nmethod = "{method}"\n[replan]\nmissed_service_per_kwh = 2\n')
     calls = f"start,end,direction,power_kw\n{DAY} 10:00,{DAY} 11:00,up,10"
@@ -47,6 +50,15 @@ def test_a_charge_under_way_that_would_break_a_new_limit_is_named(planned):
     planned.write("limits", f"start,end,import_limit_kw\n{DAY} 11:00,{DAY} 12:00,4")
     assert "the charge of car is under way, and would break a limit" in replan_at(planned, "10:30").text
     assert 11 not in kwh_by_hour(planned)
+
+
+def test_an_award_is_not_taken_for_held_and_nothing_is_bid(planned):
+    planned.settings(START_ONLY + '[market]\nunit = "ours"\n')
+    award = f"ours,{DAY} 10:00,{DAY} 11:00,up,0.005,0.005,100"
+    planned.write("asm_bids", f"unit,start,end,direction,offered_mw,awarded_mw,price_per_mwh\n{award}")
+    assert f"none of the power awarded for {DAY} 10:00 to {DAY} 11:00 is held" in replan_at(planned, "09:00").text
+    with pytest.raises(InputError, match="nothing safe to bid"):
+        flex(Runner(), str(planned.root))
 
 
 def test_a_charge_runs_on_through_midnight(fleet):

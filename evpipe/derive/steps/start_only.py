@@ -65,4 +65,4 @@ def _release_awards(day: Derivation) -> None:
         f"none of the power awarded for {day.describe_steps(awards.up_kw + awards.down_kw > 0)} is held ready, as "
         "chargers that can only be started cannot give way; calls are followed as far as moving starts allows"
     )
-    day.warn("award", message)
+    day.warn("awards", message)

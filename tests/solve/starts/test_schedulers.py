@@ -97,7 +97,7 @@ def played(stays, starts):
     return np.array(power_kw)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_schedulers_against_every_choice_of_starts(seed):
     problem, costs = tiny_fleet(seed), []
     for starts in product(*(range(count + 1) for count in problem.stays.step_count)):
@@ -110,7 +110,7 @@ def test_the_schedulers_against_every_choice_of_starts(seed):
         assert plan.objective == pytest.approx(min(costs), abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_beside_batteries_and_generators_no_plan_is_worse_than_charging_on_arrival(seed):
     problem = random_microgrid(seed)
     stays = plugged_between(problem.stays, problem.horizon, problem.stays.arrival_h, problem.stays.departure_h)

@@ -32,7 +32,7 @@ def trials_of(world: World, stages: Stages, service_levels: Sequence[float]) -> 
         *(Trial(world, stages, "replanning", level) for level in service_levels),
         Trial(world, stages, "perfect foresight"),
         Trial(world, stages, "hindsight"),
-        *(bidding if world.workspace.settings.get(Market).unit else []),
+        *(bidding if world.workspace.settings.get(Market).unit and not world.truth.stays.start_only.any() else []),
     ]
 
 
