@@ -145,7 +145,7 @@ class Problem:
             "circuits": any_stay(stays.circuit != NO_CIRCUIT),
             "part_steps": any_stay(stays.plugged_steps < stays.step_count),
             "priority": any_stay(stays.shortfall_weight != 1),
-            "peak_means": np.isin(np.arange(len(sites)), [p.site for p in self.terms.peaks if p.windows]),
+            "peak_means": np.isin(np.arange(len(sites)), [p.site or 0 for p in self.terms.peaks if p.windows]),
             "start_only": any_stay(stays.start_only),
             "taper": any_stay(stays.taper_soc < 1),
             "self_discharge": any_stay(stays.self_discharge_per_day > 0),

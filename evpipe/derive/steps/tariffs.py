@@ -6,14 +6,15 @@ import pandas as pd
 from evpipe.derive.derivation import Derivation
 from evpipe.derive.local_times import is_in, local_minutes
 from evpipe.problem import Floats
-from evpipe.settings.sections.tariffs import Tariff
+from evpipe.settings.sections.tariffs import Period, Tariff
 
 
 def run(day: Derivation) -> None:
     horizon, series = day.horizon, day.series
     # `default` comes first, since the others build on it.
     for name, tariff in sorted(day.settings.named(Tariff).items(), key=lambda item: item[0] != "default"):
-        if all(part.buy_per_kwh is None and part.sell_per_kwh is None for part in (tariff, *tariff.periods)):
+        parts: list[Tariff | Period] = [tariff, *tariff.periods]
+        if all(part.buy_per_kwh is None and part.sell_per_kwh is None for part in parts):
             continue
         minutes = local_minutes(horizon.start, horizon.end, day.workspace.zone)
         base = name if name in series["buy"] else "default"
