@@ -142,7 +142,7 @@ def test_a_served_run_that_starts_late_plans_the_day_it_was_due_for(server):
     assert server.fleet.rows("SELECT day, status FROM runs") == [(date(2024, 6, 10), "ok")]
     (artifact,) = server.of_run("artifacts", run_id)
     assert {kpi["name"]: kpi["value"] for kpi in json.loads(artifact["data"])}["cost"] == approx(10 * 0.3)
-    stages = {"ingest", "derive", "solve 1 of 1", "audit", "publish"}
+    stages = {"ingest", "derive", "solve 1 of 1", "fit", "audit", "publish"}
     until(lambda: {task["name"] for task in server.of_run("task_runs", run_id)} == stages)
 
 
