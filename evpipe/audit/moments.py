@@ -26,9 +26,9 @@ def site_moments(problem: Problem, schedule: Schedule) -> tuple[Bools, Bools, Bo
     (lowest_kw, highest_kw), (net_load_kw, all_curtailed_kw) = grid_limits_kw(sites), idle_range_kw(sites)
     made_kw = np.zeros_like(net_load_kw)
     np.add.at(made_kw, problem.generators.site, schedule.generation_kw(problem))
-    is_limited = (np.isfinite(lowest_kw) | np.isfinite(highest_kw)).any(axis=1)[stays.site]
+    is_limited = np.isfinite(np.minimum(-lowest_kw, highest_kw).min(axis=1))[stays.site]
     least_kw, most_kw = _extremes(problem, schedule, stays.site, is_limited * 1.0, len(sites))
-    counts = np.isfinite(sites.station_limit_kw).any(axis=1)[stays.site] & (stays.purpose != STORAGE)
+    counts = np.isfinite(sites.station_limit_kw.min(axis=1))[stays.site] & (stays.purpose != STORAGE)
     station_kw = np.abs(_extremes(problem, schedule, stays.site, counts * 1.0, len(sites))).max(axis=0)
     return (
         net_load_kw - made_kw + most_kw > highest_kw + TOLERANCE,

@@ -85,7 +85,7 @@ class Problem:
     circuits: Circuits = dataclasses.field(default_factory=Circuits.none)
     """A part of a problem keeps all rows, so that the stays' numbers hold."""
 
-    def site_sums(self, slot_values: Floats) -> Floats:
+    def site_sums(self, slot_values: Floats | Bools) -> Floats:
         """Values of the slots, summed to [site, step]."""
         cells = self.stays.site[self.stays.slot_stay] * self.horizon.steps + self.stays.slot_step
         shape = self.sites.load_kw.shape

@@ -77,7 +77,7 @@ def as_any_charger(day: Derivation) -> None:
         own, rows = np.flatnonzero(chargers.site_id == site_id), np.flatnonzero((stays.site == site) & ~stays.on_street)
         if not len(own) or not len(rows):
             continue
-        at = chargers.connect(own, *(values[rows, None] for values in (charge_kw, discharge_kw, stated_phases)))
+        at = chargers.connect(own, charge_kw[rows, None], discharge_kw[rows, None], stated_phases[rows, None])
         charge_kw[rows], discharge_kw[rows] = at.charge_kw.min(axis=1), at.discharge_kw.min(axis=1)
         min_kw[rows] = np.minimum(np.maximum(min_kw[rows], at.min_kw.max(axis=1)), charge_kw[rows])
         in_order = np.full(problem.horizon.steps, len(own))
@@ -124,9 +124,7 @@ def _wishes(
     problem: Problem, chargers: Chargers, own: Ints, circuit: Ints, rows: Ints, need_kwh: Floats, known: dict[str, Any]
 ) -> Wishes:
     stays, horizon, circuits = problem.stays, problem.horizon, problem.circuits
-    at = chargers.connect(
-        own, *(values[rows, None] for values in (stays.charge_kw, stays.discharge_kw, known["phases"]))
-    )
+    at = chargers.connect(own, stays.charge_kw[rows, None], stays.discharge_kw[rows, None], known["phases"][rows, None])
     power_kw = at.charge_kw * (stays.min_charge_kw[rows, None] <= at.charge_kw)
     step = np.arange(horizon.steps)
     is_there = (step >= stays.first_step[rows, None]) & (step < stays.end_step[rows, None])
