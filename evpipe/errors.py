@@ -1,8 +1,5 @@
 """Failures that a user can act on. They are shown without a traceback."""
 
-import difflib
-from collections.abc import Iterable
-
 
 class EvpipeError(Exception):
     """A run could not finish (exit code 1)."""
@@ -23,10 +20,3 @@ class InputError(EvpipeError):
         place = [str(file) if file else "", f"line {line}" if line else "", f"column {column!r}" if column else ""]
         prefix = ", ".join(part for part in place if part)
         super().__init__((f"{prefix}: " if prefix else "") + cause + (f"\n  To fix it: {remedy}" if remedy else ""))
-
-
-def nearest(name: str, known: Iterable[str]) -> str | None:
-    """The known name that is spelled most like `name`."""
-    by_folded = {candidate.casefold(): candidate for candidate in known}
-    matches = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.0)
-    return by_folded[matches[0]] if matches else None

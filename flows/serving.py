@@ -22,8 +22,9 @@ from prefect.types.entrypoint import EntrypointType
 
 from evpipe import __version__
 from evpipe.discovery import modules_of
-from evpipe.errors import EvpipeError, InputError, nearest
+from evpipe.errors import EvpipeError, InputError
 from evpipe.settings.sections.operations import DeploymentSchedule
+from evpipe.spelling import use_instead
 from evpipe.workspace import Workspace
 
 from . import deployments
@@ -43,7 +44,7 @@ def schedules_of(workspace: Workspace) -> dict[str, str]:
     """The cron line of each deployment that the workspace uses."""
     known = all_deployments()
     for name in workspace.settings.named(DeploymentSchedule).keys() - known.keys():
-        remedy = f"use the nearest known name, {nearest(name, known)!r}"
+        remedy = use_instead(name, known)
         raise InputError(f"there is no deployment {name!r}", file="evpipe.toml", remedy=remedy)
     schedules = {}
     for name, deployment in known.items():

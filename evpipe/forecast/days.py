@@ -11,8 +11,9 @@ from evpipe.forecast.history import History
 from evpipe.forecast.model import DAYS_READ, Question, forecast
 from evpipe.forecast.sources import EVENT_UNITS, WEATHER_KINDS, clock_for, forecast_kinds, read_events, read_series
 from evpipe.forecast.tables import forecast_rows
+from evpipe.ingest.only_site import find_only_site
 from evpipe.settings.sections.forecast import Forecast
-from evpipe.store.connection import Database, run_script
+from evpipe.store.connection import Database
 from evpipe.workspace import Workspace
 
 CUTOFF_HOUR = 12
@@ -51,7 +52,7 @@ def forecast_days(db: Database, workspace: Workspace, kind: str, first_day: date
     if kind in EVENT_UNITS:
         history, last_real_day = read_events(db, workspace, kind, clock)
     else:
-        run_script(db, "derive/only_site.sql", {})
+        find_only_site(db)
         history, last_real_day = read_series(db, kind, clock), clock.days
     rows = day_ahead_rows(workspace, kind, history, first_day, last_day)
     if rows["p50"].isna().all():

@@ -15,6 +15,7 @@ from evpipe.ingest.intervals import FOREVER, exclusive_ends, series_ends, series
 from evpipe.ingest.kinds import Column
 from evpipe.ingest.number_columns import NumberColumns
 from evpipe.ingest.opened import OpenSource
+from evpipe.ingest.repeating import BARE_CLOCK, BETTER_PLACES
 from evpipe.ingest.source import RawTable
 from evpipe.ingest.values.calendar_cells import EXPECTED, parse_calendar_cells
 from evpipe.ingest.values.times import BEGINNINGS, Times, parse_times
@@ -136,6 +137,9 @@ class _Conversion:
             if name == "end" and self.raw.has_unreliable_ends:
                 self.values[name] = self.values[name].where(self.values[name].array > self.values["start"].array)
                 continue
+            if self.kind.name in BETTER_PLACES and np.isnat(times.instants).any() and cells[name].dtype == "str":
+                is_bare = np.isnat(times.instants) & cells[name].str.fullmatch(BARE_CLOCK, na=False)
+                self.faults.add(is_bare, f"has no date; {BETTER_PLACES[self.kind.name]}", cells[name], name)
             self.faults.add(times.is_implausible, "is not between the years 1980 and 2100", cells[name], name)
             self.faults.add(times.is_skipped, "does not exist: the clocks skip that hour", cells[name], name)
             is_unread = cells[name].notna() & np.isnat(times.instants)

@@ -4,7 +4,6 @@ import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from evpipe.errors import nearest
 from evpipe.ingest.archives import check_size, is_visible, natural_order
 from evpipe.ingest.kinds import Kind, all_kinds
 from evpipe.ingest.reading import READER_VERSION
@@ -12,6 +11,7 @@ from evpipe.ingest.source import Source
 from evpipe.resources import data_path
 from evpipe.settings.loading import Settings, unknown_key
 from evpipe.settings.sections.inputs import Input, Reading
+from evpipe.spelling import use_instead
 from evpipe.store.connection import Database
 from evpipe.workspace import Workspace
 
@@ -89,7 +89,7 @@ def check_options(source: Source) -> None:
     named = [*options.columns, *(options.unit if isinstance(options.unit, dict) else ())]
     for keys, known in ((named, columns), (options.constants, [*columns, *Reading.model_fields])):
         for key in sorted(set(keys) - set(known)):
-            remedy = f"remove it, or use the nearest known key, {nearest(key, known)!r}"
+            remedy = f"remove it, or {use_instead(key, known, 'key', 'see docs/settings.md')}"
             raise source.error(f"its settings have the unknown key {key!r}", remedy)
 
 

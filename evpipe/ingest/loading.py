@@ -10,9 +10,11 @@ from evpipe.ingest.converting import as_arrow
 from evpipe.ingest.files import SHIPPED_PREFIX, InputFile, Survey, survey
 from evpipe.ingest.kinds import Kind, all_kinds
 from evpipe.ingest.reading import describe, read_file
+from evpipe.ingest.repeating import BETTER_PLACES
 from evpipe.ingest.schema import input_tables
 from evpipe.ingest.source import UNREAD_COLUMNS, Source
 from evpipe.notices import Notice
+from evpipe.spelling import nearest
 from evpipe.store.connection import Database, append, identifier, literal, open_published, scalar
 from evpipe.store.schema import is_current
 from evpipe.text import first_few
@@ -37,10 +39,7 @@ class Ingested:
 
     @property
     def notices(self) -> list[Notice]:
-        notices = [
-            Notice("warning", "ignored file", f"{name} was not read: it is named after no kind of input", name)
-            for name in self.ignored
-        ]
+        notices = [Notice("warning", "ignored file", _why_ignored(name), name) for name in self.ignored]
         if self.rows_rejected:
             message = f"{self.rows_rejected:,} rejected input row{'s' * (self.rows_rejected > 1)}"
             notices.append(Notice("warning", "rejected rows", message + ': evpipe query "select * from rejected_rows"'))
@@ -50,6 +49,15 @@ class Ingested:
     def text(self) -> str:
         counts = f"Files: {self.files_read} read, {self.files_unchanged} unchanged, {self.files_removed} removed"
         return "\n  ".join([counts, *(notice.message for notice in self.notices)])
+
+
+def _why_ignored(entry: str) -> str:
+    cause = f"{entry} was not read: it is named after no kind of input"
+    stem = entry.removeprefix("inputs/").partition(".")[0]
+    if stem.lower().startswith("tarif"):
+        return f"{cause}; {BETTER_PLACES['prices']}"
+    kind = nearest(stem, all_kinds())
+    return f"{cause}; if it holds {kind}, move it into inputs/{kind}/" if kind else cause
 
 
 def ingest(db: Database, workspace: Workspace) -> Ingested:

@@ -6,11 +6,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from evpipe.errors import InputError, nearest
+from evpipe.errors import InputError
 from evpipe.ingest.files import check_input_settings, check_options, workspace_source
 from evpipe.ingest.kinds import all_kinds
 from evpipe.ingest.source import Source
 from evpipe.settings.sections.inputs import Reading
+from evpipe.spelling import use_instead
 from evpipe.workspace import Workspace
 
 
@@ -18,7 +19,7 @@ def lone_source(file: str, kind_name: str, folder: str, settings: dict[str, Any]
     """`settings` replace those of the workspace: that in `folder`, else the one whose inputs hold the file."""
     kinds = {name: kind for name, kind in all_kinds().items() if kind.tabular}
     if kind_name not in kinds:
-        remedy = f"use {nearest(kind_name, kinds)!r}, or another of: {', '.join(kinds)}"
+        remedy = use_instead(kind_name, kinds, "kind", f"use one of: {', '.join(kinds)}")
         raise InputError(f"{kind_name!r} is not a kind of table", remedy=remedy)
     path = Path(file).expanduser()
     if not path.is_file():

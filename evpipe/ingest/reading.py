@@ -19,6 +19,7 @@ from evpipe.ingest.meter_readings import between_readings, look_for_running_tota
 from evpipe.ingest.netting import netted
 from evpipe.ingest.opened import OpenSource
 from evpipe.ingest.plausibility import warn_of_oddities
+from evpipe.ingest.repeating import misplaced
 from evpipe.ingest.source import RawTable, Source
 from evpipe.ingest.suggesting.drafts import best_draft
 from evpipe.ingest.suggesting.toml_block import suggestion
@@ -37,6 +38,8 @@ def read_file(source: Source, *, suggest_on_doubt: bool = False) -> FileRows:
         try:
             parts[part.name] = read = _read_plain(opened)
         except InputError as error:
+            if better := misplaced(opened):
+                raise better from None
             if advice := _suggestion(opened, source):
                 raise InputError(f"{error}\n  {advice}") from None
             raise

@@ -5,15 +5,16 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import Field, field_validator
 
-from evpipe.errors import nearest
 from evpipe.settings.section import Table
+from evpipe.spelling import use_instead
 
 
 def known_timezone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f"not a time zone; the nearest is {nearest(name, available_timezones())!r}") from None
+        remedy = use_instead(name, available_timezones(), "zone", "use a name such as Europe/Berlin or America/Chicago")
+        raise ValueError(f"not a time zone; {remedy}") from None
     return name
 
 

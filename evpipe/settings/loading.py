@@ -9,9 +9,11 @@ from typing import Any, TypeVar, cast
 from pydantic import BaseModel, ValidationError
 
 from evpipe.discovery import modules_of
-from evpipe.errors import InputError, nearest
+from evpipe.errors import InputError
 from evpipe.settings.general import General
 from evpipe.settings.section import Section, models_in
+from evpipe.settings.sections.tariffs import PERIOD_EXAMPLE, Period, Tariff, names_a_time_of_use
+from evpipe.spelling import is_misspelling, use_instead
 
 S = TypeVar("S", bound=Section)
 M = TypeVar("M", bound=BaseModel)
@@ -64,8 +66,7 @@ def parse_settings(content: bytes) -> Settings:
     known = all_sections()
     top_level = {key: value for key, value in document.items() if key not in known}
     for key in top_level.keys() - General.model_fields.keys():
-        homes = [table for table, section in known.items() if key in section.model_fields]
-        if homes:
+        if homes := _homes(key):
             cause = f"{key!r} stands above the first table"
             raise InputError(cause, file=FILE, line=_line_of(text, (key,)), remedy=f"move it under [{homes[0]}]")
         raise unknown_key(text, (key,), [*General.model_fields, *known])
@@ -74,10 +75,21 @@ def parse_settings(content: bytes) -> Settings:
     for table in sorted(document.keys() & known.keys()):
         section, values = known[table], document[table]
         if section.named and isinstance(values, dict):
+            _check_tables_have_names(table, section, values, text)
             named[table] = {name: _validate(section, entry, (table, name), text) for name, entry in values.items()}
         else:
             sections[table] = _validate(section, values, (table,), text)
     return Settings(_validate(General, top_level, (), text), sections, named, text)
+
+
+def _check_tables_have_names(table: str, section: type[Section], values: dict[str, Any], text: str) -> None:
+    for key, value in values.items():
+        if not isinstance(value, dict) and (key in section.model_fields or section is Tariff):
+            if key not in section.model_fields:
+                raise unknown_key(text, (table, key), section.model_fields)
+            name = "default" if section is Tariff else "NAME"
+            cause, remedy = f"{key!r} stands under [{table}], which needs a name", f"put it under [{table}.{name}]"
+            raise InputError(cause, file=FILE, line=_line_of(text, (table, key)), remedy=remedy)
 
 
 def _validate(model: type[M], values: object, path: tuple[str, ...], text: str) -> M:
@@ -108,10 +120,29 @@ def _keys_at(model: type[BaseModel], path: tuple[str, ...]) -> list[str]:
 
 
 def unknown_key(text: str, place: tuple[str, ...], known: Iterable[str]) -> InputError:
-    remedy = f"remove it, or use the nearest known key, {nearest(place[-1], known)!r}"
-    if len(place) > 1 and place[-1] in General.model_fields:
-        remedy = f"move {place[-1]!r} above the first table"
+    key, names = place[-1], list(known)
+    is_misspelt = any(is_misspelling(key, name) for name in names)
+    is_price = place[0] == Tariff.table or re.search("per_kwh|price|tariff|rate", key)
+    if len(place) > 1 and key in General.model_fields:
+        remedy = f"move {key!r} above the first table"
+    elif not is_misspelt and is_price and names_a_time_of_use(key) and place[0] != "inputs":
+        remedy = f"write a price for part of the day or year as a tariff period, such as{PERIOD_EXAMPLE}"
+    elif not is_misspelt and place[0] == Tariff.table and len(place) > 2 and key in Period.model_fields:
+        remedy = f"move it under [[tariffs.{place[1]}.periods]]"
+    elif not is_misspelt and len(homes := _homes(key)) == 1 and place[0] not in ("inputs", homes[0].partition(".")[0]):
+        remedy = f"move it under [{homes[0]}]"
+    else:
+        remedy = f"remove it, or {use_instead(key, names, 'key', 'look it up in docs/settings.md')}"
     return InputError(f"unknown key {'.'.join(place)!r}", file=FILE, line=_line_of(text, place), remedy=remedy)
+
+
+def _homes(key: str) -> list[str]:
+    """The tables that have this key."""
+    return [
+        table + (".default" if section is Tariff else ".NAME" * section.named)
+        for table, section in all_sections().items()
+        if key in section.model_fields
+    ]
 
 
 def _line_of(text: str, place: tuple[str, ...]) -> int | None:

@@ -18,8 +18,8 @@ INTRODUCTION = """\
 
 <!-- Made by `python -m evpipe.settings.reference > docs/settings.md` from evpipe/settings/. -->
 
-`evpipe.toml` stands at the top of a workspace. Only `timezone` is required. An unknown key is an error that names the
-nearest known one.
+`evpipe.toml` stands at the top of a workspace. Only `timezone` is required. An unknown key is an error that names a
+known one, if one is near.
 """
 
 

@@ -10,21 +10,35 @@ MOST_ROWS_SHOWN = 200
 
 
 @command(
-    "make an empty workspace with a template for each input",
+    "make a workspace: an example for a kind of fleet, or an empty template for each input",
     option("folder", nargs="?", metavar="DIR", help="where to make it (default: -w, or this folder)"),
+    option("--kind", help="depot, car-sharing, charging-site or buses: only its files, with example rows that run"),
     option("--timezone", help="the fleet's, such as Europe/Zurich (default: this computer's)"),
 )
 def init(arguments: Namespace) -> None:
+    from evpipe.ingest.examples import find_example
     from evpipe.ingest.templates import host_timezone, make_workspace
 
     folder, timezone = arguments.folder or arguments.workspace, arguments.timezone or host_timezone()
-    make_workspace(Path(folder).expanduser(), timezone)
+    example = None if arguments.kind is None else find_example(arguments.kind)
+    make_workspace(Path(folder).expanduser(), timezone, example)
+    print(f"Made the workspace {folder}, in the time zone {timezone}.")
+    if example:
+        print(
+            f"  1. Try it, with its made-up rows: evpipe run -w {shlex.quote(folder)}",
+            "  2. Write your tariff and check the time zone in evpipe.toml.",
+            "  3. Put your own rows into inputs/. inputs.md describes every column.",
+            *(f"       {name:<14}{use}" for name, use in example.files.items()),
+            "  4. Delete evpipe.duckdb and out/, so that your first plan does not build on the example's.",
+            sep="\n",
+        )
+        return
     print(
-        f"Made the workspace {folder}, in the time zone {timezone}.\n"
         "  1. Check the time zone in evpipe.toml.\n"
         "  2. Fill vehicles.csv, prices.csv and bookings.csv in inputs/, or put exports into inputs/KIND/.\n"
         "     inputs.md describes every column. Templates that stay empty do no harm.\n"
-        f"  3. evpipe run -w {shlex.quote(folder)}"
+        f"  3. evpipe run -w {shlex.quote(folder)}\n"
+        "For an example that runs at once, make another with --kind depot, car-sharing, charging-site or buses."
     )
 
 

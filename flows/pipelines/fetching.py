@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from functools import partial
 
-from evpipe.errors import EvpipeError, InputError, nearest
+from evpipe.errors import EvpipeError, InputError
 from evpipe.ingest.downloads.retries import NotYet, Retries
 from evpipe.ingest.downloads.secrets import Secrets
 from evpipe.ingest.kinds import all_kinds
 from evpipe.notices import Notice
 from evpipe.problem.horizon import local_midnight
 from evpipe.settings.sections.fetch import Entsoe, Fetch
+from evpipe.spelling import use_instead
 from evpipe.workspace import Workspace
 
 from ..runner import Runner
@@ -77,7 +78,7 @@ def fetch_inputs(runner: Runner, workspace: Workspace, days: Sequence[date], *, 
     from evpipe.ingest.downloads import entsoe, urls
 
     for kind in sources.keys() - all_kinds().keys():
-        remedy = f"use the nearest kind of input, {nearest(kind, all_kinds())!r}"
+        remedy = use_instead(kind, all_kinds(), "kind of input", "use a kind of input from docs/inputs.md")
         raise InputError(f"unknown key 'fetch.{kind}'", file="evpipe.toml", remedy=remedy)
     secrets, failures = Secrets(runner.secret), []
 

@@ -7,13 +7,14 @@ import numpy as np
 from evpipe.derive.derivation import Derivation
 from evpipe.derive.steps.tariffs import as_billed, series_of
 from evpipe.errors import InputError
+from evpipe.ingest.repeating import BETTER_PLACES
 from evpipe.problem import Floats, Problem, Sites, Stays, Terms
 from evpipe.problem.arrays import fields_among
 from evpipe.settings.sections.event import Event
 from evpipe.settings.sections.objective import Objective
 from evpipe.settings.sections.tariffs import Tariff
 from evpipe.solve.fit.posts import assumed_phases
-from evpipe.store.connection import arrays
+from evpipe.store.connection import arrays, scalar
 
 STAYS_IN_ORDER = "FROM day_stays JOIN day_sites USING (site_id) ORDER BY vehicle_id, place, stay_id"
 """Row for row, the stays of the problem. The sites' batteries follow them."""
@@ -76,6 +77,10 @@ def prices_of(day: Derivation, name: str) -> tuple[Floats, Floats, Floats]:
         remedy = "add prices for that time to inputs/prices, or look in rejected_rows for why they were not read"
         if series not in day.series["buy"] and day.series["buy"]:
             remedy = f"add prices for it, or give its sites a tariff that has some: {', '.join(day.series['buy'])}"
+        elif not scalar(day.db, "SELECT count(*) FROM prices"):
+            remedy = f"write buy_per_kwh under [tariffs.{name}] in evpipe.toml, with any tariff periods; or {remedy}"
+        else:
+            remedy += f"; {BETTER_PLACES['prices']}"
         empty_files = "SELECT file, message FROM input_notes JOIN input_files USING (file) WHERE rows_read = 0"
         for file, message in day.db.execute(f"{empty_files} AND kind = 'prices' AND level = 'warning'").fetchmany(1):
             remedy += f"; note on {file}: {message}"

@@ -11,9 +11,9 @@ from evpipe.derive.demand_charges import at_site, charges_of
 from evpipe.derive.derivation import Derivation
 from evpipe.derive.steps import series, tariffs
 from evpipe.derive.steps.problem import prices_of
-from evpipe.derive.steps.vehicles import find_only_site
 from evpipe.errors import InputError
 from evpipe.features.buses.margins import wished_kwh, with_margins
+from evpipe.ingest.only_site import find_only_site
 from evpipe.problem import Bools, Floats, Horizon, Problem, Sites, Stays, Terms
 from evpipe.problem.arrays import take_rows
 from evpipe.settings.sections.buses import Buses
@@ -32,7 +32,7 @@ def day_prices(db: Database, workspace: Workspace, day: date, tariff_names: pd.S
     """[site, step] over 24 hours from a day's midnight, or None if a site's tariff has no prices for that day."""
     general = workspace.settings.general
     priced = Derivation(db, workspace, day, Horizon.of_day(day, workspace.zone, general.step_minutes, 0))
-    find_only_site(priced)
+    find_only_site(priced.db)
     try:
         priced.run([series.run, tariffs.run])
         return np.array([np.resize(prices_of(priced, name)[0], 1440 // general.step_minutes) for name in tariff_names])

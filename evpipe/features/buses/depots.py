@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from evpipe.errors import InputError, nearest
+from evpipe.errors import InputError
 from evpipe.features.buses.traction import Bus
+from evpipe.ingest.only_site import find_only_site
 from evpipe.problem import Bools
 from evpipe.settings.sections.buses import Buses
-from evpipe.store.connection import Database, run_script, scalar
+from evpipe.spelling import use_instead
+from evpipe.store.connection import Database, scalar
 
 DEPOT = "depot"
 """A site of this name is a depot, unless the settings name others."""
@@ -33,7 +35,7 @@ def read_sites(db: Database, options: Buses) -> pd.DataFrame:
     sites, named = sites.set_index("site_id"), options.depot_names
     assigned = db.execute("SELECT depot, file, line FROM bus_assignments WHERE depot NOT NULL ORDER BY 2, 3").fetchall()
     if sites.empty:
-        run_script(db, "derive/only_site.sql", {})
+        find_only_site(db)
         name = named[0] if named else scalar(db, "SELECT site_id FROM day_only_site") or DEPOT
         sites.loc[name] = [np.nan, np.nan, np.inf, np.inf, "default", np.inf]
     known = ", ".join(sites.index[:10])
@@ -81,9 +83,7 @@ class Pools:
         for column, query in known.items() if len(self._rules) else ():
             names = {name for (name,) in db.execute(query).fetchall() if name}
             for _, rule in self._rules[self._rules[column].notna() & ~self._rules[column].isin(names)].iterrows():
-                remedy = "remove the row" + (
-                    f", or correct it: the nearest is {nearest(rule[column], names)!r}" * bool(names)
-                )
+                remedy = f"remove the row, or {use_instead(rule[column], names, column)}"
                 cause = f"no feed has the {column} {rule[column]!r}"
                 raise InputError(cause, file=rule["file"], line=rule["line"], column=column, remedy=remedy)
 

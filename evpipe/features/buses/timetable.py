@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from evpipe.errors import InputError, nearest
+from evpipe.errors import InputError
 from evpipe.features.buses import geometry
 from evpipe.features.buses.elevation import Terrain
 from evpipe.features.buses.paths import Path, add_heights, traction_kwh
@@ -18,6 +18,7 @@ from evpipe.features.buses.traction import Bus
 from evpipe.problem import Floats
 from evpipe.resources import sql_text
 from evpipe.settings.sections.buses import Buses
+from evpipe.spelling import use_instead
 from evpipe.store.connection import Database, arrays
 
 DAY_SECONDS = 86_400
@@ -119,7 +120,7 @@ class Timetable:
         routes, wanted = self._db.execute(query, [self.feed.number]).fetchall(), set(self._options.routes)
         names = {name for route in routes for name in route}
         for name in sorted(wanted - names):
-            remedy = f"correct [buses] routes; the nearest is {nearest(name, names)!r}"
+            remedy = "in [buses] routes, " + use_instead(name, names - {None}, "route", "use a route_id or short name")
             raise InputError(f"{self.feed.file} has no bus route {name!r}", file="evpipe.toml", remedy=remedy)
         return [route[0] for route in routes if not wanted or wanted.intersection(route)]
 

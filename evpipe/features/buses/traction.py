@@ -4,8 +4,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from evpipe.errors import InputError, nearest
+from evpipe.errors import InputError
 from evpipe.problem import Floats
+from evpipe.spelling import use_instead
 from evpipe.store.connection import Database
 
 GRAVITY = 9.81
@@ -50,8 +51,8 @@ class Bus:
         rows = db.execute(f"SELECT {', '.join(field.name for field in fields(cls))} FROM bus_models").fetchall()
         known = {row[0]: row for row in rows}
         if model not in known:
-            remedy = f"add it to inputs/bus_models.csv, or use one of {', '.join(known)}"
-            cause = f"there is no bus {model!r}; the nearest is {nearest(model, known)!r}"
+            remedy = f"add it to inputs/bus_models.csv, or {use_instead(model, known, 'model')}"
+            cause = f"there is no bus {model!r}"
             raise InputError(cause, file=file, line=line, remedy=remedy)
         return cls(*known[model])
 

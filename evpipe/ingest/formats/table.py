@@ -13,9 +13,12 @@ from evpipe.ingest.layouts.rows import choose_rows, doubt_repeated_times
 from evpipe.ingest.layouts.time_columns import add_time, split_spans
 from evpipe.ingest.mapping import alike_in_words, locate, needed_columns, places_of
 from evpipe.ingest.opened import OpenSource
+from evpipe.ingest.repeating import BETTER_PLACES
 from evpipe.ingest.source import UNREAD_COLUMNS, RawTable
 from evpipe.ingest.table import Table
 from evpipe.ingest.values.units import currency_in
+from evpipe.settings.sections.tariffs import names_a_time_of_use
+from evpipe.spelling import is_misspelling
 from evpipe.text import first_few
 
 ORDER = 99
@@ -99,7 +102,9 @@ def _note_other_columns(table: Table, found: dict[str, list[int]]) -> None:
     # Most exports name a driver, and only open sessions miss that.
     absent = [name for name in source.kind.column_names if name not in found and name != "driver_id"]
     for name in others:
-        alike = get_close_matches(name.lower(), absent, n=1, cutoff=0.8)
+        alike = [ours for ours in get_close_matches(name.lower(), absent, cutoff=0.8) if is_misspelling(name, ours)][:1]
+        if source.kind.name == "prices" and name.lower().endswith("per_kwh") and names_a_time_of_use(name):
+            source.warn(f"the column {name!r} is not read; {BETTER_PLACES['prices']}")
         if source.kind.is_hand_written and not alike:
             alike = alike_in_words(name, absent)
         is_in_currency = bool(currency_in(name))  # SEK_per_kWh is no misspelling of sell_per_kwh.

@@ -3,10 +3,10 @@ from typing import Any
 
 from pydantic import Field, SecretStr, field_validator
 
-from evpipe.errors import nearest
 from evpipe.settings.bidding_zones import BIDDING_ZONES
 from evpipe.settings.section import Section
 from evpipe.settings.sections.operations import web_address
+from evpipe.spelling import use_instead
 
 
 class Fetch(Section):
@@ -51,5 +51,6 @@ class Entsoe(Section):
     def _check_area(cls, area: Any) -> str:
         name = area.strip().upper().replace("_", "-")
         if name not in BIDDING_ZONES and not re.fullmatch(r"\d\dY[0-9A-Z-]{13}", name):
-            raise ValueError(f"not a bidding zone or an EIC code; the nearest is {nearest(name, BIDDING_ZONES)!r}")
+            remedy = use_instead(name, BIDDING_ZONES, "zone", "use a name such as DE-LU, FR or SE3")
+            raise ValueError(f"not a bidding zone or an EIC code; {remedy}")
         return name

@@ -1,3 +1,4 @@
+import re
 from datetime import time
 from typing import Annotated, Literal, Self
 
@@ -6,6 +7,22 @@ from pydantic import Field, field_validator, model_validator
 from evpipe.settings.section import Section, Table
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+PERIOD_EXAMPLE = """
+    [tariffs.default]
+    buy_per_kwh = 0.30
+    [[tariffs.default.periods]]
+    start = "22:00"
+    end = "06:00"
+    buy_per_kwh = 0.18"""
+TIMES_OF_USE = (
+    r"(over)?night\w*|day(time)?|evening|morning|(off|on)?peak|shoulder|week(end|day)s?|summer|winter|cheap|low|high|tou"
+    r"|(nacht|tag|hoch|nieder)(tarif|preis|strom)?|nuit|creuses|pleines|dal|piek|ht|nt|hp|hc"
+)
+
+
+def names_a_time_of_use(name: str) -> bool:
+    """Such as `night_per_kwh` or `Off-peak`."""
+    return any(re.fullmatch(TIMES_OF_USE, word) for word in re.findall(r"[^\W_]+", name.lower()))
 
 
 class Period(Table):

@@ -62,7 +62,7 @@ def test_a_url_with_a_day_has_a_file_for_each(fleet, web, command, tmp_path):
     [
         (f'[fetch.bookings]\nurl = "file:///{TOKEN}"', "must start with https://"),
         ('[fetch.boking]\nurl = "http://127.0.0.1:1"', "'bookings'"),
-        ('[entsoe]\narea = "DE"\nurl = "http://127.0.0.1:1"', "the nearest is"),
+        ('[entsoe]\narea = "DE"\nurl = "http://127.0.0.1:1"', "the nearest known zone, 'DE-LU'"),
     ],
 )
 def test_wrong_settings_are_explained(fleet, command, settings, words):
