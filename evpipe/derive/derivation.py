@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from evpipe.derive.baseline import Baseline
+from evpipe.derive.outlook import Outlook
 from evpipe.forecast.open_sessions import Outcomes
 from evpipe.notices import Notice
 from evpipe.problem import Bools, Floats, Horizon, PowerCost, Problem
@@ -49,6 +50,8 @@ class Derivation:
     """Whether meters have reported in the time that the timeline replays. If so, it has made day_metered."""
     outcomes: dict[tuple[str, int], Outcomes] = field(default_factory=dict)
     """What may become of each open session, by its file and line."""
+    outlook: Outlook | None = None
+    """What `problem` expects beyond the inputs, if anything."""
 
     @classmethod
     def of_day(cls, db: Database, workspace: Workspace, day: date, **changes: Any) -> "Derivation":
@@ -69,6 +72,11 @@ class Derivation:
     def read_until(self) -> datetime:
         """Meter readings count up to this time."""
         return min(self.horizon.start, self.known_until or self.horizon.start)
+
+    @property
+    def real_problem(self) -> Problem:
+        """With the sites' own limits, and the demand charges as they are billed."""
+        return self.outlook.real_problem(self.problem) if self.outlook else self.problem
 
     @property
     def settings(self) -> Settings:

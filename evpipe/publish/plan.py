@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from evpipe.audit import Audited, audit
+from evpipe.audit.costs import bills
 from evpipe.derive.derivation import Derivation, Position
+from evpipe.derive.outlook import Outlook
 from evpipe.notices import Notice
-from evpipe.problem import Bools, Problem, Schedule, Texts
+from evpipe.problem import Bools, Floats, Problem, Schedule, Texts
 from evpipe.publish.causes import shortfall_causes
 
 REPORTED_SHORTFALL_KWH = 0.01
@@ -29,6 +31,19 @@ class Plan:
     notices: list[Notice]
     made_at: datetime | None = None
     """When it is made, which a replay of past days sets back."""
+    outlook: Outlook | None = None
+
+    @cached_property
+    def expected_kw(self) -> Floats:
+        """[site, step]: for sessions and trips that are not known yet. The replay's grid power leaves it out."""
+        grid_kw = self.chosen.replay.grid_kw
+        return self.outlook.expected_beside(grid_kw) if self.outlook else np.zeros_like(grid_kw)
+
+    @cached_property
+    def expected_cost(self) -> Floats:
+        """[site, step]: what that adds to the bills."""
+        grid_kw = self.chosen.replay.grid_kw
+        return bills(self.problem, grid_kw + self.expected_kw) - bills(self.problem, grid_kw)
 
     @cached_property
     def slot_in_day(self) -> Bools:
@@ -55,11 +70,21 @@ class Plan:
 
 
 def audit_plan(day: Derivation, schedule: Schedule, notices: list[Notice]) -> Plan:
-    own = day.baseline.own_problem(day.problem)
+    problem = day.real_problem
+    own = day.baseline.own_problem(problem)
     if day.position:
         # The position is the plan's own promise.
         costs = tuple(cost for cost in own.terms.fleet_power if cost is not day.position.cost)
         own = replace(own, terms=replace(own.terms, fleet_power=costs))
-    baseline = audit(own, day.baseline.schedule(day.problem))
-    chosen = audit(day.problem, schedule)
-    return Plan(day.problem, chosen, own, baseline, day.baseline.lead_kwh, day.position, notices, day.now)
+    baseline = audit(own, day.baseline.schedule(problem))
+    chosen = audit_as_billed(day, schedule)
+    return Plan(problem, chosen, own, baseline, day.baseline.lead_kwh, day.position, notices, day.now, day.outlook)
+
+
+def audit_as_billed(day: Derivation, schedule: Schedule) -> Audited:
+    """Audited on the problem that it solves, which gives its gap, and on the real one, which gives its costs."""
+    solved = audit(day.problem, schedule)
+    if day.outlook is None:
+        return solved
+    billed = audit(day.real_problem, replace(schedule, objective=None, lower_bound=-np.inf, continuous_bound=-np.inf))
+    return replace(billed, lower_bound=billed.objective - (solved.objective - solved.lower_bound))

@@ -64,6 +64,9 @@ def summarise(run: Run) -> DaySummary:
 def _cost(run: Run, kpis: dict[str, tuple[float, float]]) -> list[str]:
     currency, (cost, baseline) = run.workspace.settings.general.currency, kpis["cost"]
     lines = [f"{cost:,.2f} {currency}, against {baseline:,.2f} when charging on arrival"]
+    if "expected_cost" in kpis:
+        amounts = f"{kpis['expected_cost'][0]:,.2f} for {kpis['expected_energy'][0]:,.0f} kWh"
+        lines.append(f"both including {amounts} of sessions and trips that are expected, but not known yet")
     for name, label in (("demand_charge", "month's peaks"), ("fleet_power_cost", "fleet's target or trade")):
         if name in kpis:
             lines.append(f"and {kpis[name][0]:,.2f} {currency} for the {label}, against {kpis[name][1]:,.2f}")

@@ -5,6 +5,7 @@ from datetime import date, datetime
 from pathlib import Path
 
 from evpipe.derive.derivation import Derivation
+from evpipe.derive.drivers_first import with_drivers_first
 from evpipe.derive.fitting import fit_to_chargers
 from evpipe.derive.under_way import warn_if_under_way
 from evpipe.features.closed_loop.position import method_for_position
@@ -60,14 +61,21 @@ def plan_day(
             from evpipe.solve.exact.model_file import write_model
 
             runner.call("write model", write_model, derived.problem, Path(model_file))
-        schedule = solve_in_batches(runner, run, derived.problem, method_for_position(derived, method))
-        schedule = runner.call("fit", fit_to_chargers, derived, schedule)
+        schedule = solve_and_fit(runner, run, derived, method)
         if keeps_powers:
             schedule = runner.call("compare", steadiest, derived, schedule)
         notices = warn_if_under_way(run) + fetched.notices + derived.notices + input_notices
         plan = runner.call("audit", audit_plan, derived, schedule, notices)
         runner.call("publish", write_plan, run, plan, DAY_AHEAD_OUTPUTS)
         return summarise(run)
+
+
+def solve_and_fit(runner: Runner, run: Run, day: Derivation, method: str) -> Schedule:
+    def once() -> Schedule:
+        schedule = solve_in_batches(runner, run, day.problem, method_for_position(day, method))
+        return runner.call("fit", fit_to_chargers, day, schedule)
+
+    return with_drivers_first(day, once)
 
 
 def solve_in_batches(runner: Runner, run: Run, problem: Problem, method: str) -> Schedule:

@@ -3,9 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 from evpipe.derive.derivation import Derivation
-from evpipe.derive.fitting import fit_to_chargers
 from evpipe.features.closed_loop.loading import derive_rest_of_day, rest_of_day
-from evpipe.features.closed_loop.position import method_for_position
 from evpipe.features.closed_loop.publishing import summarise_replan
 from evpipe.features.closed_loop.steadiness import needs_renewal, steadiest
 from evpipe.publish.plan import audit_plan
@@ -17,7 +15,7 @@ from evpipe.workspace import Workspace
 
 from ..runner import Runner
 from ._shared import has_plan, ingested_run
-from .day_ahead import plan_day, solve_in_batches
+from .day_ahead import plan_day, solve_and_fit
 from .delivering import delivering
 from .fetching import fetch_inputs
 from .stages import RENEWAL_CHECK, REPLAN_OUTPUTS, REPLAN_STEPS
@@ -35,8 +33,7 @@ def replan(runner: Runner, workspace: str, at: datetime | None = None, method: s
     fetched = fetch_inputs(runner, opened, [day], wait=False)
     with ingested_run(runner, opened, "replan", day) as (run, input_notices):
         rest = runner.call("derive", derive_rest_of_day, run.db, opened, at, REPLAN_STEPS)
-        schedule = solve_in_batches(runner, run, rest.problem, method_for_position(rest, method))
-        schedule = runner.call("fit", fit_to_chargers, rest, schedule)
+        schedule = solve_and_fit(runner, run, rest, method)
         schedule = runner.call("compare", steadiest, rest, schedule)
         plan = runner.call("audit", audit_plan, rest, schedule, fetched.notices + rest.notices + input_notices)
         runner.call("publish", write_plan, run, plan, REPLAN_OUTPUTS)

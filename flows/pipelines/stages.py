@@ -9,8 +9,10 @@ from evpipe.derive.steps import (
     baseline,
     devices,
     due_times,
+    expected_visits,
     following,
     forecasts,
+    learned_peaks,
     long_stays,
     lookahead,
     metered_load,
@@ -46,6 +48,7 @@ from evpipe.features.closed_loop import publishing as replan_outputs
 from evpipe.features.closed_loop import report as replans_report
 from evpipe.features.closed_loop.backtest import report as backtest_report
 from evpipe.features.closed_loop.backtest.controller import Stages, add_timetable
+from evpipe.features.closed_loop.backtest.knowledge import BOOKED_AT
 from evpipe.features.closed_loop.position import hold_position
 from evpipe.features.market import publishing as market_outputs
 from evpipe.features.market import report as market_report
@@ -118,12 +121,30 @@ TERMS: list[Step] = [reserve.run, wishes.add_terms, following.make_room, open_ne
 DAY_AHEAD_TERMS: list[Step] = [*TERMS, awards.run, start_only.run]
 REPLAN_TERMS: list[Step] = [*TERMS, hold_position, awards.run, start_only.run]
 """`start_only` comes last, since it checks the charges under way against every limit and term."""
+OUTLOOK: list[Step] = [learned_peaks.run, expected_visits.run, expected_visits.leave_room]
+"""What the month and the day will still bring. It steers the finished problem, and is taken out again for the bill."""
 DOUBTS: list[Step] = [silence.run, unused_rows.run, readings.run, defaults.run]
 """Warnings that the inputs do not suffice to say that every vehicle will be ready."""
 
-DAY_AHEAD_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHARED_MODEL, *DAY_AHEAD_TERMS, *DOUBTS]
-RENEWAL_STEPS: list[Step] = [*DEMAND, *SERIES, forecasts.forecast_demand, SHARED_MODEL, *REPLAN_TERMS, *DOUBTS]
-REPLAN_STEPS: list[Step] = [*DEMAND, *SERIES, SHARED_MODEL, *REPLAN_TERMS, *DOUBTS]
+DAY_AHEAD_STEPS: list[Step] = [
+    *DEMAND,
+    *SERIES,
+    forecasts.forecast_demand,
+    SHARED_MODEL,
+    *DAY_AHEAD_TERMS,
+    *OUTLOOK,
+    *DOUBTS,
+]
+RENEWAL_STEPS: list[Step] = [
+    *DEMAND,
+    *SERIES,
+    forecasts.forecast_demand,
+    SHARED_MODEL,
+    *REPLAN_TERMS,
+    *OUTLOOK,
+    *DOUBTS,
+]
+REPLAN_STEPS: list[Step] = [*DEMAND, *SERIES, SHARED_MODEL, *REPLAN_TERMS, *OUTLOOK, *DOUBTS]
 RENEWAL_CHECK: list[Step] = [*DEMAND, sharing.leave_appointed_cars_out, buses.recall_margins]
 PERIODIC_STEPS: list[Step] = [*DEMAND, *SERIES, *MODEL, *TERMS, start_only.run]
 """A day that repeats has no appointments and no awards."""
@@ -230,6 +251,9 @@ REPLAYED = Stages(
     MODEL,
     DAY_AHEAD_TERMS,
     REPLAN_TERMS,
+    learned_peaks.run,
+    partial(expected_visits.run, booked_at=BOOKED_AT),
+    expected_visits.leave_room,
     [*MEMORY, market_outputs.write_gaps],
     [reserves.write, savings.write_steps],
 )

@@ -62,11 +62,16 @@ COMMENT ON COLUMN stays.charger_id IS 'Its charger, where its site lists them.';
 COMMENT ON COLUMN stays.phases IS 'How many phases it uses on a listed AC charger.';
 
 CREATE OR REPLACE VIEW site_power AS
-SELECT * EXCLUDE (run_id), run_id FROM result_site_power WHERE run_id IN (SELECT run_id FROM latest_plans);
+SELECT * EXCLUDE (run_id, expected_kw, expected_cost) REPLACE (
+    grid_kw + coalesce(expected_kw, 0) AS grid_kw, baseline_grid_kw + coalesce(expected_kw, 0) AS baseline_grid_kw,
+    cost + coalesce(expected_cost, 0) AS cost
+), run_id, coalesce(expected_kw, 0) AS expected_kw
+FROM result_site_power WHERE run_id IN (SELECT run_id FROM latest_plans);
 COMMENT ON VIEW site_power IS 'Each site''s power and prices in each step.';
 COMMENT ON COLUMN site_power.grid_kw IS 'Power over the meter, positive when drawing. Unit: kW.';
 COMMENT ON COLUMN site_power.baseline_grid_kw IS 'The same when charging on arrival. Unit: kW.';
 COMMENT ON COLUMN site_power.vehicles_kw IS 'The sum of the vehicles'' power. Unit: kW.';
+COMMENT ON COLUMN site_power.expected_kw IS 'For sessions and trips that are not known yet; part of both grid powers and of cost. Unit: kW.';
 COMMENT ON COLUMN site_power.load_kw IS 'The site''s own consumption. Unit: kW.';
 COMMENT ON COLUMN site_power.pv_kw IS 'Solar production before curtailing. Unit: kW.';
 COMMENT ON COLUMN site_power.curtailed_kw IS 'Solar production that is given up. Unit: kW.';

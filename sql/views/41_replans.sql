@@ -22,9 +22,15 @@ COMMENT ON COLUMN current_schedule.flow IS 'day-ahead or replan.';
 COMMENT ON COLUMN current_schedule.run_id IS 'The run that planned the step.';
 
 CREATE OR REPLACE VIEW current_site_power AS
-SELECT s.day, site_id, s.start, grid_kw, cost, flow, run_id, baseline_grid_kw, vehicles_kw, load_kw, pv_kw, curtailed_kw,
-       import_limit_kw, export_limit_kw, buy_per_kwh, sell_per_kwh
-FROM result_site_power s JOIN plans_in_force p USING (run_id) WHERE coalesce(s.start < p."end", true);
+SELECT day, site_id, start, grid_kw + still_kw AS grid_kw, cost + still_cost AS cost, flow, run_id,
+       baseline_grid_kw + still_kw AS baseline_grid_kw, vehicles_kw, load_kw, pv_kw, curtailed_kw,
+       import_limit_kw, export_limit_kw, buy_per_kwh, sell_per_kwh, still_kw AS expected_kw
+FROM (
+    -- Whoever an earlier plan expected has come by now, or has not.
+    SELECT s.*, flow, if(p."end" IS NULL, coalesce(expected_kw, 0), 0) AS still_kw,
+           if(p."end" IS NULL, coalesce(expected_cost, 0), 0) AS still_cost
+    FROM result_site_power s JOIN plans_in_force p USING (run_id) WHERE coalesce(s.start < p."end", true)
+);
 
 COMMENT ON VIEW current_site_power IS 'Like site_power, but each step comes from the plan in force then.';
 COMMENT ON COLUMN current_site_power.flow IS 'day-ahead or replan.';

@@ -1,6 +1,9 @@
 CREATE OR REPLACE VIEW planned_days AS
 WITH days AS (
-    SELECT s.day, sum(cost) AS cost, sum(baseline_cost) AS baseline_cost, greatest(max(grid_kw), 0) AS peak_kw,
+    -- Whoever an earlier plan expected has come by now, or has not.
+    SELECT s.day, coalesce(sum(expected_cost) FILTER (p."end" IS NULL), 0) AS still_expected,
+           sum(cost) + still_expected AS cost, sum(baseline_cost) + still_expected AS baseline_cost,
+           greatest(max(grid_kw), 0) AS peak_kw,
            sum(peak_cost) AS demand_charge, sum(baseline_peak_cost) AS baseline_demand_charge,
            sum(baseline_cost + baseline_peak_cost + baseline_other_cost - cost - peak_cost - other_cost) AS spent_less,
            sum(baseline_co2_kg - co2_kg) AS emitted_less, sum(missing_kwh - baseline_missing_kwh) AS more_missing_kwh,
@@ -39,7 +42,7 @@ LEFT JOIN (SELECT day, sum(cost - planned_cost) AS more_cost FROM metered_site_p
 
 COMMENT ON VIEW daily IS 'Each planned day under the plans in force. A day that version 0.2.0 or earlier planned has its stored cost, and no saving.';
 COMMENT ON COLUMN daily.day IS 'The local day.';
-COMMENT ON COLUMN daily.cost IS 'The sites'' energy bills and the generators'' fuel. Unit: currency.';
+COMMENT ON COLUMN daily.cost IS 'The sites'' energy bills and the generators'' fuel, with what the latest plan still expects to come. Unit: currency.';
 COMMENT ON COLUMN daily.baseline_cost IS 'The same had the fleet always charged on arrival. Unit: currency.';
 COMMENT ON COLUMN daily.saving IS 'What it pays less than on arrival, demand charges, wear and trade included, plus stored_value, less missing_value. Unit: currency.';
 COMMENT ON COLUMN daily.demand_charge IS 'What the day adds to the charges on the month''s peaks. Unit: currency.';

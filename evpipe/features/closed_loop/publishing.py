@@ -23,10 +23,11 @@ STEP_TABLES = (
     "result_circuit_load",
 )
 # Plans of earlier versions have the bills alone.
-COST_FROM = """SELECT coalesce((SELECT sum(cost) FROM result_fleet_steps WHERE run_id = $1 AND start >= $2),
-                               (SELECT sum(cost) FROM result_site_power WHERE run_id = $1 AND start >= $2))"""
 PAST_CALLS = """SELECT coalesce(sum(requested_kwh), 0), coalesce(sum(delivered_kwh), 0) FROM settlement
                 WHERE day = ? AND start < ?"""
+COST_FROM = """SELECT coalesce(
+    (SELECT sum(cost + coalesce(expected_cost, 0)) FROM result_fleet_steps WHERE run_id = $1 AND start >= $2),
+    (SELECT sum(cost) FROM result_site_power WHERE run_id = $1 AND start >= $2))"""
 
 
 def take_over(run: Run, plan: Plan) -> None:
@@ -57,7 +58,7 @@ def summarise_replan(run: Run, day: Derivation, plan: Plan) -> Printout:
     assert plan.position
     horizon, currency = plan.problem.horizon, run.workspace.settings.general.currency
     steps, start = slice(horizon.day_steps), horizon.start.astimezone(run.workspace.zone)
-    moved_kw = (plan.chosen.replay.grid_kw.sum(axis=0) - plan.position.committed_kw)[steps]
+    moved_kw = ((plan.chosen.replay.grid_kw + plan.expected_kw).sum(axis=0) - plan.position.committed_kw)[steps]
     asked_kw = plan.position.requested_kw[steps]
     runs = run.run_id, scalar(run.db, "SELECT run_id FROM latest_plans WHERE day = ?", [run.day])
     new, old = (scalar(run.db, COST_FROM, [run_id, horizon.start]) for run_id in runs)

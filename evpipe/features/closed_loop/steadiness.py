@@ -48,7 +48,7 @@ def _cost_of_fitting(day: Derivation) -> float:
 
 
 def _warn_of_a_higher_peak(day: Derivation, new_kw: Floats, old_kw: Floats) -> None:
-    problem, currency = day.problem, day.settings.general.currency
+    problem, currency = day.real_problem, day.settings.general.currency
     for peak in problem.terms.peaks:
         alone = replace(problem, terms=replace(problem.terms, peaks=(peak,)))
         extra = peak_costs(alone, new_kw).sum() - peak_costs(alone, old_kw).sum()

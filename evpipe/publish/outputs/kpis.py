@@ -49,6 +49,12 @@ def _figures(plan: Plan, audited: Audited, currency: str) -> dict[str, tuple[flo
         "stored_at_day_end": (energy_at_day_end(problem, replayed)[1].sum(), "kWh"),
         "objective": (audited.objective, currency),
     }
+    if expected_kwh := plan.expected_kw[day].sum() * hours:
+        # Both sides count it alike, so nothing is saved on vehicles that have not come.
+        expected_cost = plan.expected_cost[day].sum()
+        figures["cost"] = figures["cost"][0] + expected_cost, currency
+        figures["grid_import"] = np.maximum(replayed.grid_kw + plan.expected_kw, 0)[day].sum() * hours, "kWh"
+        figures |= {"expected_energy": (expected_kwh, "kWh"), "expected_cost": (expected_cost, currency)}
     if len(problem.generators):
         figures |= {"generated": (generated_kwh.sum(), "kWh"), "fuel_cost": (fuel_cost[day].sum(), currency)}
     if stays.is_storage.any():

@@ -17,7 +17,7 @@ def write_steps(run: Run, plan: Plan) -> None:
         slice(horizon.day_steps),
         {"": (problem, plan.chosen), "baseline_": (plan.baseline_problem, plan.baseline)},
     )
-    gained_kwh = _gained_kwh(plan)
+    gained_kwh, planned_kw = _gained_kwh(plan), plan.chosen.replay.grid_kw + plan.expected_kw
     lead_kwh = plan.lead_kwh + np.cumsum(gained_kwh)
     columns = {
         prefix + name: values
@@ -25,7 +25,8 @@ def write_steps(run: Run, plan: Plan) -> None:
         for name, values in (step_costs(own, audited) | {"missing_kwh": _missing_kwh(plan, audited)}).items()
     } | {
         "grid_kw": plan.chosen.replay.grid_kw.sum(axis=0),
-        "position_kw": plan.position.committed_kw if plan.position else plan.chosen.replay.grid_kw.sum(axis=0),
+        "position_kw": plan.position.committed_kw if plan.position else planned_kw.sum(axis=0),
+        "expected_cost": plan.expected_cost.sum(axis=0),
         "buy_per_kwh": problem.sites.buy_per_kwh.mean(axis=0),
         "co2_kg_per_kwh": problem.sites.co2_kg_per_kwh.mean(axis=0),
         "start_lead_kwh": lead_kwh - gained_kwh,

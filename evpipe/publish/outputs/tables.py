@@ -71,6 +71,8 @@ def _site_power(plan: Plan) -> dict[str, object]:
         "buy_per_kwh": sites.buy_per_kwh,
         "sell_per_kwh": sites.sell_per_kwh,
         "cost": bills(problem, plan.chosen.replay.grid_kw),
+        "expected_kw": plan.expected_kw,
+        "expected_cost": plan.expected_cost,
     }
     limits = {
         "import_limit_kw": sites.import_limit_kw[site, step],

@@ -4,11 +4,20 @@ from evpipe.settings.section import Section
 
 
 class Forecast(Section):
-    """How series are forecast where the inputs do not cover the horizon."""
+    """How series and demand are forecast where the inputs do not cover the horizon."""
 
     table = "forecast"
     allow_missing_prices: bool = Field(
         False, description="Plan on forecast prices, with a warning, where the day's own are missing."
+    )
+    scenarios: int = Field(
+        8,
+        ge=0,
+        le=35,
+        description="How many past days stand for the sessions and trips that are not known yet; 0 expects none.",
+    )
+    learn_peaks: bool = Field(
+        True, description="Plan with the peak that the month will reach anyway, where `peaks` has no row for it."
     )
     holidays: str | None = Field(
         None, description="Whose public holidays count, such as `IT` or `DE-BY`. By default, the time zone's."

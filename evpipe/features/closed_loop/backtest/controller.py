@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 
 from evpipe.audit import audit
 from evpipe.derive.derivation import Derivation, Step
+from evpipe.derive.drivers_first import with_drivers_first
 from evpipe.derive.fitting import fit_to_chargers
 from evpipe.derive.steps import vehicles
 from evpipe.features.closed_loop.backtest.knowledge import SITE_SERIES, Export
@@ -21,7 +23,7 @@ from evpipe.features.closed_loop.publishing import take_over
 from evpipe.features.closed_loop.steadiness import needs_renewal, steadiest
 from evpipe.ingest.schema import input_tables
 from evpipe.problem import Floats, Problem, Schedule, Texts
-from evpipe.publish.plan import Plan
+from evpipe.publish.plan import Plan, audit_as_billed
 from evpipe.publish.writing import Output
 from evpipe.settings.sections.closed_loop import Backtest
 from evpipe.settings.sections.solver import Solver
@@ -43,6 +45,9 @@ class Stages:
     model: Sequence[Step]
     day_ahead_terms: Sequence[Step]
     replan_terms: Sequence[Step]
+    learn_peaks: Step
+    expect_visits: Step
+    leave_room: Step
     memory: Sequence[Output]
     day_ahead_memory: Sequence[Output]
 
@@ -55,6 +60,12 @@ def add_timetable(day: Derivation) -> None:
     day.db.execute(query, [day.day_start, day.horizon.end])
     if has_table(day.db, "timetable_fleet"):
         day.db.execute("CREATE TEMP TABLE IF NOT EXISTS day_bus_fleet AS FROM timetable_fleet")
+
+
+def _visits_charge_at_once(day: Derivation) -> None:
+    if (outlook := day.outlook) and outlook.visits:
+        flat = np.zeros_like(outlook.import_limit_kw)
+        outlook.expected_kw = outlook.visits.cheapest_kw(flat, day.horizon.step_hours) / outlook.scenarios
 
 
 class Controller:
@@ -87,6 +98,11 @@ class Controller:
         self.export = Export(self.db, dated, foresight=foresight, ends_known=ends_known)
         self._series = {} if foresight else world.series
         self._world, self.plans = world, 0
+        self._outlook = [stages.learn_peaks] * (rule is None)
+        if not foresight:
+            self._outlook += [stages.expect_visits, _visits_charge_at_once if rule else stages.leave_room]
+        self.position_kw: Floats = np.zeros(0)
+        """For each step of the latest plan, the grid power with the vehicles that it expects."""
 
     def read_charge(self, now: datetime, names: Texts, soc: Floats) -> None:
         """Telemetry, of which only the latest reading of each battery counts."""
@@ -113,23 +129,28 @@ class Controller:
 
     def _plan(self, day: Derivation, terms: Sequence[Step], flow: str = "day-ahead") -> tuple[Problem, Schedule]:
         stages, solver = self._stages, day.settings.get(Solver)
-        day.run([*stages.demand, self._find_series, *stages.model, *terms])
+        day.run([*stages.demand, self._find_series, *stages.model, *terms, *self._outlook])
         # Hundreds of small solves repay the compiled method's start many times over.
         method = method_for_position(day, solver.method).replace("auto", "admm")
-        schedule = self._rule(day) if self._rule else fit_to_chargers(day, solve(day.problem, method, solver.options()))
-        chosen = audit(day.problem, steadiest(day, schedule) if flow == "replan" else schedule)
+
+        def solved() -> Schedule:
+            return fit_to_chargers(day, solve(day.problem, method, solver.options()))
+
+        schedule = self._rule(day) if self._rule else with_drivers_first(day, solved)
+        chosen = audit_as_billed(day, steadiest(day, schedule) if flow == "replan" else schedule)
         self.plans += 1
         run = Run(self._workspace, self.db, f"~{self.plans:09}", day.day)
         settings = json.dumps({"step_minutes": day.horizon.step_minutes})
         row = {"run_id": [run.run_id], "started_at": [day.now + timedelta(microseconds=self.plans)]}
         append(self.db, "run_log", row, flow=flow, day=day.day, status="ok", version="", settings=settings)
         # Charging on arrival is a policy of its own here, so the plan stands in for it.
-        plan = Plan(day.problem, chosen, day.problem, chosen, 0.0, day.position, [])
+        plan = Plan(day.real_problem, chosen, day.real_problem, chosen, 0.0, day.position, [], outlook=day.outlook)
+        self.position_kw = (chosen.replay.grid_kw + plan.expected_kw).sum(axis=0)
         for output in (take_over, *stages.memory) if flow == "replan" else (*stages.memory, *stages.day_ahead_memory):
             output(run, plan)
         if self._trade and day.position is None:
-            self._trade(day, chosen, run.run_id)
-        return day.problem, chosen.schedule
+            self._trade(day, audit(day.problem, schedule), run.run_id)
+        return plan.problem, chosen.schedule
 
     def traded(self) -> Traded | None:
         self.export.move_to(self._world.truth.horizon.day_end)

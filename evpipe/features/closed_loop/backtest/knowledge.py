@@ -21,6 +21,9 @@ PLANNED_AT = f"(start::DATE - 1 + INTERVAL {CUTOFF_HOUR} HOUR)::TIMESTAMPTZ"
 METERED_AT = """if("end" - start <= INTERVAL 1 DAY, "end", start)"""
 """A longer row is somebody's assumption, and no measurement."""
 DATES = "known_at, dropped_at, over_at, measured_at, is_cancelled, is_real"
+BOOKED_AT = """(SELECT min(known_at) FROM dated_bookings d WHERE d.file = b.file AND d.line = b.line
+                AND (d.booked_at NOT NULL OR d.known_at < least(d.start, d.drive_start)))"""
+"""When the booking `b` was made, also where that is drawn."""
 SITE_SERIES = ("load", "pv", "wind")
 
 

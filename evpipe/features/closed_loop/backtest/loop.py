@@ -151,9 +151,9 @@ class _Loop:
         problem, schedule = self.controller.plan_day(day, now)
         self.setpoints.put(problem, schedule)
         if self.bidder is not self.controller:
-            problem, schedule = self.bidder.plan_day(day, now)
+            self.bidder.plan_day(day, now)
         first, count = steps_between(self.truth, problem), problem.horizon.day_steps
-        self.position_kw[first : first + count] = schedule.grid_kw(problem).sum(axis=0)[:count]
+        self.position_kw[first : first + count] = self.bidder.position_kw[:count]
 
     def _read_charge(self, now: datetime) -> None:
         stays, fleet = self.truth.stays, self.fleet
