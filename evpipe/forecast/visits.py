@@ -17,6 +17,8 @@ LEAST_VISITS = 20
 """Fewer are no habit."""
 LONGEST_VISIT_DAYS = 2
 """Arrivals this long before a horizon may still charge in it."""
+RECENT_WORKDAYS = 3
+CHANCE_DEVIATIONS = 2
 
 
 def draw_scenarios(
@@ -50,6 +52,22 @@ def draw_scenarios(
     rows = pd.concat(replayed())
     rows[["arrival_s", "departure_s", "known_s"]] += rows[["shift_s"]].to_numpy()
     return on_steps(rows[rows["known_s"] > now.timestamp()], horizon), count
+
+
+def at_recent_size(past: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+    """Scales the visits of each site whose last workdays had more or fewer than chance explains, as when a term begins.
+
+    The calendar has the days of `past`, of which the last is day -1. Counts are taken to be Poisson.
+    """
+    counts = np.zeros((past["site"].max() + 1, len(calendar.day_type)))
+    np.add.at(counts, (past["site"], past["day"]), 1)
+    counts = counts[:, calendar.day_type == WORKDAY]
+    if counts.shape[1] <= RECENT_WORKDAYS:
+        return past
+    usual, recent = counts.mean(axis=1), counts[:, -RECENT_WORKDAYS:].mean(axis=1)
+    has_changed = np.abs(recent - usual) > CHANCE_DEVIATIONS * np.sqrt(usual / RECENT_WORKDAYS)
+    factor = np.divide(recent, usual, out=np.ones_like(usual), where=has_changed)[past["site"]]
+    return past.assign(energy_kwh=past["energy_kwh"] * factor, charge_kw=past["charge_kw"] * factor)
 
 
 def on_steps(rows: pd.DataFrame, horizon: Horizon) -> Visits:

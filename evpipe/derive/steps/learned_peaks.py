@@ -16,7 +16,8 @@ from evpipe.derive.outlook import Outlook, with_peak_levels
 from evpipe.derive.steps import series, tariffs
 from evpipe.derive.steps.peaks import charges_in_use
 from evpipe.derive.timeline.visits import past_visits
-from evpipe.forecast.visits import LEAST_VISITS, on_steps
+from evpipe.forecast.calendar import Calendar, region_of
+from evpipe.forecast.visits import LEAST_VISITS, at_recent_size, on_steps
 from evpipe.problem import Floats, Horizon, Ints, PeakCost, Problem, Sites, Stays, Terms
 from evpipe.problem.arrays import join_rows, take_rows
 from evpipe.problem.horizon import local_midnight
@@ -33,7 +34,7 @@ MOST_CELLS = 200_000
 """Of sites' steps and visits' slots together. A larger fleet learns from fewer days, or not at all."""
 RECURRENCES = 2
 """A day that needs more than the learned peak is taken to come this often in the rest of the month."""
-LEARNED = "(day DATE, month DATE, site_id VARCHAR, times VARCHAR, per_kw DOUBLE, level_kw DOUBLE)"
+LEARNED = "(day DATE, end_day DATE, month DATE, site_id VARCHAR, times VARCHAR, per_kw DOUBLE, level_kw DOUBLE)"
 
 
 def run(day: Derivation) -> None:
@@ -82,31 +83,37 @@ def _days_left(day: Derivation, month: date) -> int:
 
 
 def _recall_or_learn(day: Derivation, month: date, sites: Ints) -> dict[tuple[str, str, float], float]:
-    """By site, the times that a charge covers, and its price. All of a day's plans in a backtest share the answer."""
+    """By site, the times that a charge covers, and its price. A backtest's replans of one day share the answer."""
     day.db.execute(f"CREATE TEMP TABLE IF NOT EXISTS learned_peaks {LEARNED}")
-    query = "SELECT site_id, times, per_kw, level_kw FROM learned_peaks WHERE day = ? AND month = ?"
-    if not (rows := day.db.execute(query, [day.day, month]).fetchall()):
-        rows = _learn(day, month, sites)
+    query = "SELECT site_id, times, per_kw, level_kw FROM learned_peaks WHERE (day, end_day, month) = (?, ?, ?)"
+    end_day = min(day.day, day.workspace.local_day(day.now))
+    if not (rows := day.db.execute(query, [day.day, end_day, month]).fetchall()):
+        rows = _learn(day, month, sites, end_day)
         columns = dict(zip(("site_id", "times", "per_kw", "level_kw"), zip(*rows)))
-        append(day.db, "learned_peaks", columns, day=day.day, month=month)
+        append(day.db, "learned_peaks", columns, day=day.day, end_day=end_day, month=month)
     return {(site_id, times, per_kw): level_kw for site_id, times, per_kw, level_kw in rows}
 
 
-def _learn(day: Derivation, month: date, sites: Ints) -> list[tuple[str, str, float, float]]:
-    # Only days that were over when the day-ahead plan was made, so that a replan finds the same.
-    end_day = day.day - timedelta(days=1)
+def _learn(day: Derivation, month: date, sites: Ints, end_day: date) -> list[tuple[str, str, float, float]]:
     past, stays = past_visits(day, end_day - timedelta(days=HISTORY_DAYS), end_day), day.problem.stays
     if len(past) < LEAST_VISITS:
         return []
+    past["day"] += (day.day - end_day).days
     # How far vehicles that feed back would have lowered past peaks is not known.
     past = past[past["site"].isin(np.setdiff1d(sites, stays.site[~stays.is_storage & (stays.discharge_kw > 0)]))]
-    sites, days = np.unique(past["site"]), -1 - int(past["day"].to_numpy().min(initial=-1))
+    sites, days = np.unique(past["site"]), -int(past["day"].to_numpy().min(initial=0))
     cells = (
         (86400 * days * len(sites) + (past["departure_s"] - past["arrival_s"]).sum()) / 60 / day.horizon.step_minutes
     )
     if (days := min(days, int(days * MOST_CELLS / max(cells, 1)))) < LEAST_DAYS:
         return []
-    replayed = _in_hindsight(day, month, sites, past[past["day"] >= -1 - days], end_day - timedelta(days=days), days)
+    first_day = end_day - timedelta(days=days)
+    region = day.settings.get(Forecast).holidays or region_of(day.workspace.zone.key)
+    past = past[past["day"] >= -days]
+    if past.empty:
+        return []
+    past = at_recent_size(past, Calendar.of(first_day, days, region))
+    replayed = _in_hindsight(day, month, sites, past, first_day, days)
     weight = _days_left(day, month) / days
     priced = tuple(replace(peak, above_per_kw=peak.above_per_kw / weight) for peak in replayed.terms.peaks)
     options = replace(day.settings.get(Solver).options().for_side_solve(0.1), gap=0.001)

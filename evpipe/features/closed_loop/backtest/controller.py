@@ -34,6 +34,7 @@ from evpipe.store.schema import migrate
 from evpipe.workspace import Workspace
 
 Rule = Callable[[Derivation], Schedule]
+FEW_SLOTS = 1000
 
 
 @dataclass(frozen=True)
@@ -130,8 +131,9 @@ class Controller:
     def _plan(self, day: Derivation, terms: Sequence[Step], flow: str = "day-ahead") -> tuple[Problem, Schedule]:
         stages, solver = self._stages, day.settings.get(Solver)
         day.run([*stages.demand, self._find_series, *stages.model, *terms, *self._outlook])
-        # Hundreds of small solves repay the compiled method's start many times over.
-        method = method_for_position(day, solver.method).replace("auto", "admm")
+        # Hundreds of solves repay the compiled method's start many times over, unless each is tiny.
+        is_tiny = day.problem.stays.slot_count < FEW_SLOTS and len(day.problem.sites) == 1
+        method = method_for_position(day, solver.method).replace("auto", "exact" if is_tiny else "admm")
 
         def solved() -> Schedule:
             return fit_to_chargers(day, solve(day.problem, method, solver.options()))
