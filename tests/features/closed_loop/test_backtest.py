@@ -245,12 +245,12 @@ def test_a_booking_that_comes_to_nothing_is_charged_for_until_that_is_known(flee
     assert (rows["replanning"], rows["perfect foresight"]) == ((replanned_kwh or 0,), (0,))
 
 
-def test_starving_a_driver_saves_nothing_and_a_fixed_tariff_has_no_imbalance(fleet):
+def test_no_driver_is_starved_for_the_months_peak_and_a_fixed_tariff_has_no_imbalance(fleet):
     fleet.settings("[tariffs.default]\nbuy_per_kwh = 0.1\ndemand_charge_per_kw = 20")
     fleet.write("sessions", f"vehicle_id,arrival,departure,energy_kwh\ncar,{DAY} 08:00,{DAY} 10:00,12")
     rows = backtest(fleet, "delivered_kwh, peak_kw, demand_charge, imbalance_cost, saving")
     assert rows["on arrival"] == (12, 10, 200, 0, 0)
-    assert rows["replanning"] == (0, 0, 0, 0, 0)
+    assert rows["replanning"] == pytest.approx((12, 6, 120, 0, 80), abs=1e-3)
 
 
 def test_the_event_method_gives_way_where_a_position_has_a_price(fleet, capsys):
