@@ -79,6 +79,11 @@ class Derivation:
         return self.outlook.real_problem(self.problem) if self.outlook else self.problem
 
     @property
+    def expected_kw(self) -> Floats | float:
+        """For each step, the fleet's power for sessions and trips that are not known yet."""
+        return 0.0 if self.outlook is None or self.outlook.expected_kw is None else self.outlook.expected_kw.sum(axis=0)
+
+    @property
     def settings(self) -> Settings:
         return self.workspace.settings
 

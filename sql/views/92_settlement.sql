@@ -6,7 +6,7 @@ WITH sold AS (
            if(direction = 'down', 1, -1) AS sign
     FROM market_steps
 ), planned AS (
-    SELECT m.*, f.grid_kw, f.position_kw, f.cost, f.missing_kwh, f.missing_per_kwh
+    SELECT m.*, f.grid_kw, coalesce(f.expected_kw, 0) AS expected_kw, f.position_kw, f.cost, f.missing_kwh, f.missing_per_kwh
     FROM result_market_steps m JOIN result_fleet_steps f USING (run_id, day, start) WHERE day IN (SELECT day FROM sold)
 ), metered AS (
     SELECT start, sum(m.grid_kw - p.grid_kw) AS more_kw FROM metered_site_power m JOIN current_site_power p USING (site_id, start)
@@ -14,7 +14,9 @@ WITH sold AS (
 ), steps AS (
     SELECT n.day, n.start, (epoch(n."end") - epoch(n.start)) / 3600 AS hours, n.up_lacking_kw, n.down_lacking_kw,
            n.imbalance_per_kwh, n.service_per_kwh, n.correction_per_kwh, n.missing_per_kwh, more_kw NOT NULL AS is_metered,
-           n.grid_kw + coalesce(more_kw, 0) - coalesce(d.position_kw, d.grid_kw) AS moved_kw, n.cost - d.cost AS extra_bills,
+           n.grid_kw + if(p."end" IS NULL, n.expected_kw, 0) + coalesce(more_kw, 0)
+               - coalesce(d.position_kw, d.grid_kw) AS moved_kw,
+           n.cost - d.cost AS extra_bills,
            n.wear_cost - d.wear_cost AS wear_cost,
            if(n.start >= (SELECT min(start) FROM sold WHERE called_kw > 0 AND sold.day = n.day),
               greatest(n.missing_kwh - d.missing_kwh, 0), 0) AS missing_kwh

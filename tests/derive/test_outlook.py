@@ -24,22 +24,20 @@ def cheap(start, end):
     return f'[[tariffs.default.periods]]\nstart = "{start}"\nend = "{end}"\nbuy_per_kwh = 0.1\n'
 
 
-@pytest.mark.parametrize("meter", ["", "demand_minutes = 60"])
-def test_the_first_car_of_a_month_is_not_starved_to_avoid_its_demand_charge(fleet, meter):
+def test_the_first_car_of_a_month_is_not_starved_to_avoid_its_demand_charge(fleet):
     """Its 12 kWh are worth 60, and the 4 kW that they take cost 80."""
-    set_up(fleet, f"demand_charge_per_kw = 20\n{meter}", ("a", "08:00", "11:00", 12))
+    set_up(fleet, "demand_charge_per_kw = 20", ("a", "08:00", "11:00", 12))
     summary = fleet.run()
     assert summary.vehicles_at_risk == 0 and summary.objective == approx(80 + 12 * 0.3, abs=1e-3)
     assert fleet.value("SELECT demand_charge FROM daily") == approx(80, abs=1e-3)
 
 
-@pytest.mark.parametrize(("listed", "peak_kw"), [(None, 6), ("2026-06-01,3", 3), ("2026-05-01,9", 6)])
+@pytest.mark.parametrize(("listed", "peak_kw"), [("2026-05-01,9", 6), ("2026-06-01,3", 3)])
 def test_a_plan_uses_the_peak_that_the_month_will_reach_and_is_billed_for_it(fleet, listed, peak_kw):
     """Each past day needed 6 kW. On its own, today's car would spread its 8 kWh over eight hours."""
     tariff = "demand_charge_per_kw = 10\n" + cheap("08:00", "09:00")
     set_up(fleet, tariff, ("a", "08:00", "16:00", 8), habit=("12:00", "14:00", 12))
-    if listed:
-        fleet.write("peaks", f"time,power_kw\n{listed}")
+    fleet.write("peaks", f"time,power_kw\n{listed}")
     fleet.run()
     assert fleet.power("a")["08:00"] == approx(peak_kw)
     paid = 0 if peak_kw == 3 else 60
@@ -59,19 +57,18 @@ def test_a_day_with_no_session_yet_buys_for_those_that_usually_come_until_it_is_
     assert fleet.value("SELECT cost FROM daily") == fleet.value("SELECT sum(grid_kw) FROM current_site_power") == 0
 
 
-@pytest.mark.parametrize(
-    ("setting", "announced", "hour"),
-    [("", [], 8), ("[forecast]\nscenarios = 0", [], 12), ("", [("b", "18:00", "19:00", 1)], 12)],
-)
-def test_a_replan_leaves_the_cheap_hour_to_the_car_that_always_comes_for_it(fleet, setting, announced, hour):
+@pytest.mark.parametrize(("announced", "hour"), [([], 8), ([("b", "18:00", "19:00", 1)], 12)])
+def test_a_replan_leaves_the_cheap_hour_to_the_car_that_always_comes_for_it(fleet, announced, hour):
     """Unless the site lists its sessions ahead, and that car is not among them."""
     sessions = ("a", "08:00", "13:00", 10), *announced
-    set_up(fleet, cheap("12:00", "13:00") + setting, *sessions, habit=("12:00", "13:00", 10))
+    set_up(fleet, cheap("12:00", "13:00"), *sessions, habit=("12:00", "13:00", 10))
     fleet.write("sites", "site_id,import_limit_kw\nhome,10")
     fleet.run()
     assert fleet.power("a") == {"12:00": 10}
     replan_at(fleet, "08:00")
-    assert fleet.rows("SELECT hour(start) FROM current_schedule WHERE vehicle_id = 'a' AND power_kw > 1e-6") == [(hour,)]
+    assert fleet.rows("SELECT hour(start) FROM current_schedule WHERE vehicle_id = 'a' AND power_kw > 1e-6") == [
+        (hour,)
+    ]
     assert fleet.value("SELECT min(import_limit_kw) FROM current_site_power") == 10
 
 

@@ -142,4 +142,6 @@ def _count_in_fleet_power(day: Derivation, expected_kw: Floats) -> None:
             day.position = replace(position, cost=costs[-1])
         else:
             costs.append(replace(cost, level_kw=cost.level_kw - expected_kw))
-    day.set_terms(fleet_power=tuple(costs))
+    awards = day.problem.terms.awards
+    awards = awards and replace(awards, baseline_kw=awards.baseline_kw - expected_kw * in_day)
+    day.set_terms(fleet_power=tuple(costs), awards=awards)

@@ -26,6 +26,7 @@ def write_steps(run: Run, plan: Plan) -> None:
     } | {
         "grid_kw": plan.chosen.replay.grid_kw.sum(axis=0),
         "position_kw": plan.position.committed_kw if plan.position else planned_kw.sum(axis=0),
+        "expected_kw": plan.expected_kw.sum(axis=0),
         "expected_cost": plan.expected_cost.sum(axis=0),
         "buy_per_kwh": problem.sites.buy_per_kwh.mean(axis=0),
         "co2_kg_per_kwh": problem.sites.co2_kg_per_kwh.mean(axis=0),

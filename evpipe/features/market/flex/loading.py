@@ -36,7 +36,7 @@ def bidder_of(day: Derivation, plan: Audited, outlook: Outlook | None = None) ->
         day.workspace.zone,
         flex,
         outlook or read_outlook(day.db, day.horizon.day_end, flex.history_days),
-        baseline_kw=position.committed_kw if position else np.full(day.horizon.steps, np.nan),
+        baseline_kw=position.committed_kw - day.expected_kw if position else np.full(day.horizon.steps, np.nan),
         is_under_call=position.requested_kw != 0 if position else np.zeros(day.horizon.steps, bool),
         owed_kwh=_owed_kwh(day),
         imbalance_per_kwh=day.settings.get(Replan).imbalance_per_kwh,

@@ -78,9 +78,8 @@ def publish_offers(run: Run, day: Derivation, plan: Audited, chosen: Bids, envel
 
 def _plan_has_changed(run: Run, day: Derivation, plan: Audited) -> Iterator[Notice]:
     planned_kw = plan.replay.grid_kw.sum(axis=0)[: day.horizon.day_steps]
-    query = (
-        "SELECT sum(grid_kw) AS kw FROM current_site_power WHERE day = ? AND start >= ? GROUP BY start ORDER BY start"
-    )
+    query = """SELECT sum(grid_kw - expected_kw) AS kw FROM current_site_power WHERE day = ? AND start >= ?
+               GROUP BY start ORDER BY start"""
     published_kw = arrays(run.db, query, [run.day, day.horizon.start])["kw"]
     if published_kw.shape != planned_kw.shape or not np.allclose(published_kw, planned_kw, rtol=1e-3, atol=0.1):
         command = "replan" if day.position else "run"
