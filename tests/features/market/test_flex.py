@@ -8,8 +8,8 @@ from evpipe_flows.runner import Runner
 from tests.support import DAY
 
 
-def run_flex(fleet):
-    return flex(Runner(), str(fleet.root), date.fromisoformat(DAY))
+def run_flex(fleet, **options):
+    return flex(Runner(), str(fleet.root), date.fromisoformat(DAY), **options)
 
 
 def test_the_envelope_of_one_car_by_hand(fleet):
@@ -51,7 +51,7 @@ def test_notice_lets_a_full_car_make_room(fleet):
 
 def test_bids_on_a_plan_that_is_out_of_date_come_with_a_warning(fleet):
     fleet.settings("step_minutes = 60\n[flex]\nprices_per_mwh = [400]\nproduct_hours = 24")
-    assert "differs" not in run_flex(fleet)
+    assert "differs" not in run_flex(fleet, no_envelope=True)
     fleet.trips(("08:00", "09:00", 50))
     assert "differs from the published one" in run_flex(fleet)
     assert "withdrawn" in fleet.run().text
@@ -64,5 +64,5 @@ def test_a_bid_is_not_rounded_below_a_cars_lowest_power(fleet):
     for bid_step_kw, bids in ((1, []), (0.1, [("down", approx(6.8))])):
         flex_table = f"[flex]\nprices_per_mwh = [400]\nproduct_hours = 24\nmin_bid_kw = 5\nbid_step_kw = {bid_step_kw}"
         fleet.settings(f"step_minutes = 60\n{flex_table}")
-        run_flex(fleet)
+        run_flex(fleet, no_envelope=True)
         assert fleet.rows("SELECT direction, power_kw FROM flex_bids") == bids

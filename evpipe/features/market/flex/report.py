@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from evpipe.report.blocks import Chart, PerChoice, Report, Section, Table, Text
-from evpipe.report.charts import BLUE, GREEN, INK, ORANGE, RED, axis, closed, step_edges, step_line, time_layout
+from evpipe.report.charts import BLUE, GREEN, INK, ORANGE, RED, axis, closed, step_line, time_layout
 
 
 def build(report: Report) -> Section | None:
@@ -33,7 +33,8 @@ def build(report: Report) -> Section | None:
 
 def _envelope(envelope: pd.DataFrame, currency: str) -> Chart:
     hours = envelope.drop_duplicates("start")
-    times, prices = step_edges(hours["start"]), sorted(set(envelope["price_per_mwh"]), reverse=True)
+    times = pd.DatetimeIndex([*hours["start"], hours["end"].iloc[-1]])
+    prices = sorted(set(envelope["price_per_mwh"]), reverse=True)
     # Plotly fills a band from the trace before it, so the plan comes again, unseen, before each.
     edge = step_line("", times, closed(hours["baseline_kw"]), INK, width=0, hoverinfo="skip", showlegend=False)
     traces = []
