@@ -59,9 +59,13 @@ class Corridor:
         below_taper_kwh = np.where(taper > 0, np.maximum(below_taper_kwh, 0), np.inf)
         self._taper, self._below_taper_kwh = self._table(taper, 0.0), self._table(below_taper_kwh, np.inf)
         more_kw = np.minimum(stays.charge_kw[stay] - plan.power_kw, below_taper_kwh / np.maximum(taper, TINY))
+        less_kw = plan.power_kw + stays.discharge_kw[stay]
+        # Where the plan has a battery outside its limits, returning to the plan must not take it there.
+        more_kw = np.where(course.energy_kwh > stays.max_kwh[stay] + IDLE_KW / 10, -plan.power_kw, more_kw)
+        less_kw = np.where(course.energy_kwh < stays.min_kwh[stay] - IDLE_KW / 10, plan.power_kw, less_kw)
         self._room_kw = {
             sign: self._table(self._within_shared_limits(np.maximum(own_kw, 0), sign), 0.0)
-            for sign, own_kw in ((-1, plan.power_kw + stays.discharge_kw[stay]), (1, more_kw))
+            for sign, own_kw in ((-1, less_kw), (1, more_kw))
         }
         spare_kwh = course.departure_kwh - stays.required_kwh
         self._widest_kwh = (

@@ -80,6 +80,12 @@ def test_a_large_fleet_is_planned_again_a_few_sites_at_a_time(monkeypatch):
     assert plan.objective == approx(4.5, abs=1e-3)
 
 
+def test_a_battery_above_its_highest_charge_is_not_charged_back_to_there():
+    problem = fleet([5, 0, 0], arrival_kwh=40, max_kwh=30, required_kwh=40, sites={"sell_per_kwh": 0})
+    idle = Schedule(np.zeros(3), np.zeros((1, 3)))
+    assert audit(problem, with_called_schedules(problem, idle)).called.lacking_kw[0] == approx([5, 0, 0])
+
+
 @pytest.mark.parametrize(
     ("up_kw", "down_kw", "fault"),
     [
