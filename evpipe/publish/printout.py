@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from evpipe.text import labelled_lines
 
@@ -9,6 +10,13 @@ from evpipe.text import labelled_lines
 @dataclass(frozen=True)
 class Printout:
     text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """How a notebook shows it."""
+        printer.text(self.text)
 
     @classmethod
     def of(cls, title: str, blocks: Mapping[str, Sequence[str]]) -> "Printout":

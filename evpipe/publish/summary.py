@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from evpipe.notices import why_unknown
 from evpipe.publish.writing import Kpi
@@ -34,6 +35,10 @@ class DaySummary:
     text: str
     doubt: str = ""
     """Why it is not known whether every vehicle will be ready; empty if it is known."""
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """How a notebook shows it."""
+        printer.text(self.text)
 
 
 def summarise(run: Run) -> DaySummary:
