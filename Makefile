@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 .PHONY: demo test lint install lock
 
-demo: install
+demo: .venv/runnable
 	$(BIN)/evpipe demo demo
 
 test: install
@@ -17,11 +17,17 @@ lint: install
 
 install: .venv/installed
 
+# Only what evpipe needs to run, in the locked versions: no extras, and no tools for development.
+.venv/runnable: pyproject.toml requirements.lock
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -c requirements.lock -e .
+	touch $@
+
 .venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-deps -r requirements.lock
 	$(BIN)/pip install --quiet --no-deps -e .
-	touch $@
+	touch $@ .venv/runnable
 
 # Needs uv.
 lock:

@@ -10,7 +10,6 @@ import time
 from datetime import date
 from pathlib import Path
 
-from evpipe.resources import data_path
 from evpipe.studies.synthetic.demo import carsharing_inputs
 from evpipe_flows.api import query
 from evpipe_flows.pipelines.flex import flex
@@ -26,10 +25,11 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder)
-        shutil.copyfile((arguments.workspace or data_path("demo")) / "evpipe.toml", root / "evpipe.toml")
         if arguments.workspace:
+            shutil.copyfile(arguments.workspace / "evpipe.toml", root / "evpipe.toml")
             shutil.copytree(arguments.workspace / "inputs", root / "inputs")
         else:
+            (root / "evpipe.toml").write_text('timezone = "Europe/Zurich"\ntariffs.default.buy_adder_per_kwh = 0.08')
             (root / "inputs").mkdir()
             for kind, rows in carsharing_inputs(arguments.cars, arguments.day, 2, seed=1).items():
                 rows.to_parquet(root / "inputs" / f"{kind}.parquet")

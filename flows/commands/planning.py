@@ -1,8 +1,9 @@
 """The commands that plan charging."""
 
+import logging
 import shlex
 from argparse import Namespace
-from datetime import datetime, time
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 from evpipe import InputError
@@ -11,7 +12,7 @@ from .declaration import LOCAL_DAY, METHOD, NO_PREFECT, command, day_option, day
 
 
 @command(
-    "make a sample workspace of synthetic data and plan tomorrow in it",
+    "make a synthetic depot of vans with a week of plans behind it, and plan tomorrow in it",
     option("folder", nargs="?", metavar="DIR", help="where to make it (default: -w, or ./demo)"),
     day_option("--day", "the day to plan (default: tomorrow)"),
     NO_PREFECT,
@@ -23,8 +24,37 @@ def demo(arguments: Namespace) -> None:
 
     arguments.workspace = arguments.folder or (arguments.workspace if arguments.workspace != "." else "demo")
     day = make_demo(Path(arguments.workspace).expanduser(), arguments.day)
+    _plan_the_week_before(arguments.workspace, day)
     start(arguments, "day-ahead", day_ahead, day=day)
-    print(f'\nThe data is synthetic. Next: evpipe query -w {shlex.quote(arguments.workspace)} "select * from kpis"')
+    print(f"\n{_demo_figures(arguments.workspace, day)}")
+    print(f'The data is synthetic. Next: evpipe query -w {shlex.quote(arguments.workspace)} "select * from daily"')
+
+
+def _plan_the_week_before(workspace: str, day: date) -> None:
+    """Quietly, and without Prefect, which would take longer than the plans."""
+    from .. import api
+
+    log = logging.getLogger("evpipe")
+    log.info("planning the week before %s", day)
+    level = log.level
+    log.setLevel(logging.WARNING)
+    try:
+        api.run_days(workspace, day - timedelta(days=7), day - timedelta(days=1))
+    finally:
+        log.setLevel(level)
+
+
+def _demo_figures(workspace: str, day: date) -> str:
+    from .. import api
+
+    sql = """SELECT sum(value) FILTER (name = 'saving'), max(value) FILTER (name = 'peak'),
+                    max(baseline_value) FILTER (name = 'peak')
+             FROM kpis WHERE day BETWEEN $day::DATE - 7 AND $day"""
+    saving, peak_kw, baseline_kw = api.query(workspace, sql, {"day": day}).iloc[0]
+    return (
+        f"With the week before, the plans save {saving:,.0f} CHF, and the peak is {peak_kw:.0f} kW"
+        f" against {baseline_kw:.0f} kW when charging on arrival."
+    )
 
 
 @command(

@@ -26,8 +26,11 @@ def test_the_demo_runs_as_a_prefect_flow_on_a_temporary_server(tmp_path):
     result = evpipe("demo", tmp_path / "demo")
     assert result.returncode == 0, result.stderr
     assert "Traceback" not in result.stderr
-    assert "40 vehicles" in result.stdout
-    assert Fleet(tmp_path / "demo").rows("SELECT flow, status FROM runs") == [("day-ahead", "ok")]
+    assert "12 vehicles" in result.stdout
+    demo = Fleet(tmp_path / "demo")
+    assert demo.rows("SELECT flow, status FROM runs") == [("day-ahead", "ok")] * 8
+    assert demo.rows("SELECT DISTINCT saving > 0.1 * baseline_cost, vehicles_at_risk FROM daily") == [(True, 0)]
+    assert demo.value("SELECT max(value / baseline_value) FROM kpis WHERE name = 'peak'") < 0.8
 
 
 def test_the_demo_never_overwrites_a_real_workspace(fleet):

@@ -1,4 +1,4 @@
-"""Writes a synthetic car-sharing workspace."""
+"""The synthetic workspace of `evpipe demo`, and the inputs of a car-sharing fleet for benchmarks and tests."""
 
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -11,6 +11,7 @@ from evpipe.errors import InputError
 from evpipe.resources import data_path
 from evpipe.studies.synthetic.carsharing import make_bookings, make_fleet
 from evpipe.studies.synthetic.curves import market_prices, pv_per_kwp, time_steps
+from evpipe.studies.synthetic.depot import depot_fleet, depot_series
 
 ZONE = ZoneInfo("Europe/Zurich")
 PV_SITE_SHARE = 0.4
@@ -27,9 +28,18 @@ def make_demo(folder: Path, day: date | None = None) -> date:
             "this is a workspace already, and the demo would overwrite it", file=folder, remedy="name a new folder"
         )
     (folder / "inputs").mkdir(parents=True, exist_ok=True)
-    if not is_demo:
+    is_older_demo = is_demo and b"vans" not in path.read_bytes() and not (folder / "inputs/shifts.csv").exists()
+    if is_older_demo:
+        # It had another fleet, whose bookings and plans would pass for this one's past.
+        aside = folder / "earlier-demo"
+        aside.mkdir(exist_ok=True)
+        for entry in (path, folder / "inputs", folder / "out", folder / "evpipe.duckdb"):
+            if entry.exists():
+                entry.rename(aside / entry.name)
+        (folder / "inputs").mkdir()
+    if not path.exists():
         path.write_text(settings, encoding="utf-8")
-    for kind, rows in carsharing_inputs(40, day - timedelta(days=28), 35, seed=1).items():
+    for kind, rows in (depot_fleet() | depot_series(day - timedelta(days=28), 35, ZONE)).items():
         rows.to_csv(folder / "inputs" / f"{kind}.csv", index=False)
     return day
 
