@@ -1,7 +1,6 @@
 """The Python API, as a notebook uses it."""
 
 import inspect
-import pkgutil
 from datetime import date, datetime, time
 
 import numpy as np
@@ -10,7 +9,8 @@ import pytest
 
 from evpipe import InputError
 from evpipe.workspace import Workspace
-from evpipe_flows import api, pipelines
+from evpipe_flows import api
+from evpipe_flows.commands import COMMANDS
 from tests.support import CAR, DAY
 
 SETTINGS = {"timezone": "Europe/Zurich", "lookahead_hours": 0, "step_minutes": np.int64(60)}
@@ -56,8 +56,8 @@ def test_a_day_is_planned_from_frames_and_planned_again_when_they_change(no_repo
 
 
 def test_every_flow_is_reached_with_all_of_its_parameters(fleet, monkeypatch):
-    helpers = {"_shared", "stages", "delivering", "fetching"}
-    assert {module.name for module in pkgutil.iter_modules(pipelines.__path__)} - helpers <= CALLS.keys()
+    others = {"run", "demo", "init", "read", "query", "serve", "study"}
+    assert {command.name for command in COMMANDS} - others <= CALLS.keys()
     seen = {}
 
     def launch(name, pipeline, *, use_prefect, **parameters):
