@@ -67,7 +67,7 @@ class Limits:
         limit = np.concatenate([wiring.member_limit, len(wiring) + stays.site, np.full(len(stays), len(room) - 1)])
         wired_kw = stays.charge_kw[wiring.member_stay]
         taken = np.concatenate([wiring.member_factor * wired_kw, np.ones(len(stays)), stays.charge_kw])
-        entries = np.flatnonzero(stays.start_only[stay] & np.isfinite(room).any(axis=1)[limit])
+        entries = np.flatnonzero(stays.start_only[stay] & (np.isfinite(room).sum(axis=1) > 0)[limit])
         entries = entries[np.argsort(stay[entries], kind="stable")]
         used, limit = np.unique(limit[entries], return_inverse=True)
         first_entry = np.searchsorted(stay[entries], np.arange(len(stays) + 1))
@@ -100,7 +100,8 @@ class Bookkeeper:
 
     def resume(self) -> dict[int, str]:
         """Starts the charges that are under way, of which those that came first have the first claim."""
-        stays, refused = self._problem.stays, {}
+        stays = self._problem.stays
+        refused: dict[int, str] = {}
         rows = np.flatnonzero(stays.is_started & (stays.step_count > 0))
         rows = rows[np.lexsort((stays.arrival_h[rows], -stays.shortfall_weight[rows]))]
         for step in np.unique(stays.first_step[rows]).tolist():

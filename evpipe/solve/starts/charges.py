@@ -54,7 +54,8 @@ class Cars(NamedTuple):
 
 
 def records(columns: dict[str, Any]) -> Any:
-    return np.asarray(np.rec.fromarrays(list(columns.values()), names=list(columns)))
+    fields = np.dtype([(name, values.dtype) for name, values in columns.items()])
+    return np.asarray(np.rec.fromarrays(list(columns.values()), dtype=fields))
 
 
 @inner

@@ -109,7 +109,7 @@ def _forage(task: Task, sources: tuple[Timing, ...], free: Ints, rules: Ints, hy
         if cost.min() < least - IMPROVEMENT:
             best, least = sources[cost.argmin()].starts.copy(), cost.min()
         # A scout replaces a source that has stopped improving. The limit is Karaboga's: sources times variables.
-        source = failures.argmax()
+        source = int(failures.argmax())
         if failures[source] > count * len(free):
             _new_source(task, sources[source], free, rules[_any(len(rules))], hybrid)
             cost[source], failures[source] = sources[source].cost[0], 0

@@ -85,7 +85,9 @@ class Programme:
     def cost(self, starts: Ints) -> float:
         """Of valid starts, with the sites' batteries and generators at their best."""
         chosen = self._add_starts(starts)
-        upper = np.concatenate([self._matrix.upper[: self._width], np.isin(np.arange(len(self._plans)), chosen)])
+        upper = np.concatenate(
+            [self._matrix.upper[: self._width], np.isin(np.arange(len(self._plans)), chosen)], dtype=float
+        )
         self._solver.set_bounds(self._matrix.lower, upper)
         cost = self._solver.objective() if self._solver.run() == Status.kOptimal else np.inf
         self._solver.set_bounds(self._matrix.lower, self._matrix.upper)
