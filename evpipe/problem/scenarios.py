@@ -39,4 +39,5 @@ class Visits:
         rank = step - self.first_step[visit]
         charge_kw = self.charge_kw[visit]
         power_kw = np.clip(self.energy_kwh[visit] / step_hours - rank * charge_kw, 0, charge_kw)
-        return np.bincount(site * per_kwh.shape[1] + step[order], power_kw, per_kwh.size).reshape(per_kwh.shape)
+        sums_kw = np.bincount(site * per_kwh.shape[1] + step[order], power_kw, per_kwh.size)
+        return sums_kw.astype(float).reshape(per_kwh.shape)

@@ -26,7 +26,8 @@ LABELS = {
 def build(report: Report) -> Section | None:
     fleet = report.frame(
         """SELECT start, sum(grid_kw) AS grid_kw, sum(baseline_grid_kw) AS baseline_kw, sum(load_kw) AS load_kw,
-                  sum(pv_kw) AS pv_kw, avg(buy_per_kwh) AS buy, avg(sell_per_kwh) AS sell,
+                  sum(pv_kw) AS pv_kw, sum(expected_kw) AS expected_kw,
+                  avg(buy_per_kwh) AS buy, avg(sell_per_kwh) AS sell,
                   sum(coalesce(import_limit_kw, 'inf')) AS import_kw,
                   -sum(coalesce(export_limit_kw, 'inf')) AS export_kw
            FROM current_site_power WHERE day = $day GROUP BY start ORDER BY start"""
@@ -38,7 +39,11 @@ def build(report: Report) -> Section | None:
         step_line("Plan", times, closed(fleet["grid_kw"]), BLUE, fill="tozeroy", fillcolor=BLUE + "22"),
         step_line("Charging on arrival", times, closed(fleet["baseline_kw"]), GREY, "dot"),
     ]
-    for name, column, colour in (("Own load", "load_kw", PURPLE), ("PV", "pv_kw", YELLOW)):
+    for name, column, colour in (
+        ("Own load", "load_kw", PURPLE),
+        ("PV", "pv_kw", YELLOW),
+        ("Of the plan, vehicles not known yet", "expected_kw", "#1d2730"),
+    ):
         if fleet[column].any():
             traces.append(step_line(name, times, closed(fleet[column]), colour, "dash"))
     reach_kw = fleet[["grid_kw", "baseline_kw"]].abs().to_numpy().max()
