@@ -7,7 +7,7 @@ import numpy as np
 
 from evpipe.audit.replay import replay
 from evpipe.derive.derivation import Derivation
-from evpipe.derive.outlook import Outlook, with_peak_levels, without_fleet_terms
+from evpipe.derive.outlook import Outlook, with_dearer_shortfalls, with_peak_levels, without_fleet_terms
 from evpipe.problem import Floats, Problem, Schedule
 from evpipe.settings.sections.solver import Solver
 from evpipe.solve.arrival import charge_unhindered
@@ -52,7 +52,7 @@ def _levels_that_serve(day: Derivation, problem: Problem, weights: Floats, lacki
     if not len(rows := np.flatnonzero(np.isin(group, group[weights > 1]))):
         return {}
     part, _ = without_fleet_terms(problem).part(rows)
-    part = replace(part, terms=replace(part.terms, shortfall_per_kwh=part.terms.shortfall_per_kwh * weights.max()))
+    part = with_dearer_shortfalls(part, weights.max())
     served = solve(part, "auto", replace(day.settings.get(Solver).options().for_side_solve(0.2), gap=1e-5))
     grid_kw = np.zeros_like(problem.sites.load_kw)
     grid_kw[rows] = served.grid_kw(part)

@@ -48,6 +48,15 @@ def with_peak_levels(problem: Problem, levels_kw: dict[int, float]) -> Problem:
     return replace(problem, terms=replace(problem.terms, peaks=peaks))
 
 
+def with_dearer_shortfalls(problem: Problem, times: float) -> Problem:
+    """A session's reserve is the shortfall of an early departure, so it is dearer too."""
+    stays, terms = problem.stays, problem.terms
+    if terms.reserve_kwh is not None:
+        is_session = ((stays.purpose != "trip") & (stays.stay_id != ""))[stays.slot_stay]
+        terms = replace(terms, reserve_per_kwh_hour=terms.reserve_prices() * np.where(is_session, times, 1))
+    return replace(problem, terms=replace(terms, shortfall_per_kwh=terms.shortfall_per_kwh * times))
+
+
 def without_fleet_terms(problem: Problem) -> Problem:
     peaks = tuple(peak for peak in problem.terms.peaks if peak.site is not None)
     return replace(problem, terms=replace(problem.terms, fleet_power=(), fleet_limit_kw=None, awards=None, peaks=peaks))

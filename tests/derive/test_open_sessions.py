@@ -123,3 +123,12 @@ def test_a_car_that_stops_drawing_frees_its_share(site, full_since, is_given_up)
     assert charged_kwh(site, "b", until="10:00") == pytest.approx(10)
     assert (charged_kwh(site, "a", since="09:00") == 0) == is_given_up
     assert site.rows("SELECT delivered_kwh, has_stopped FROM open_sessions WHERE is_metered") == [(4.5, is_given_up)]
+
+
+def test_a_site_that_guesses_departures_takes_its_learned_peak_a_quarter_higher(site):
+    """Each day's 16 kWh in four hours needed 4 kW."""
+    site.settings(CAR + "[tariffs.default]\nbuy_per_kwh = 0.2\ndemand_charge_per_kw = 10\n[forecast]\nscenarios = 0")
+    days = pd.date_range(end=pd.Timestamp(DAY) - timedelta(days=1), periods=21)
+    sessions(site, *(f"{day:%m%d},,,{day:%F} 08:00,{day:%F} 12:00,16" for day in days), f"a,,,{DAY} 08:00,,")
+    site.run()
+    assert "lot 5.0 kW" in site.value("SELECT message FROM notices WHERE topic = 'learned peak'")

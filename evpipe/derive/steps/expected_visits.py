@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from evpipe.derive.derivation import Derivation
-from evpipe.derive.outlook import Outlook, with_peak_levels, without_fleet_terms
+from evpipe.derive.outlook import Outlook, with_dearer_shortfalls, with_peak_levels, without_fleet_terms
+from evpipe.derive.steps.open_needs import sites_with_guesses
 from evpipe.derive.timeline.visits import past_visits
 from evpipe.forecast.calendar import region_of
 from evpipe.forecast.visits import HISTORY_DAYS, LEAST_VISITS, draw_scenarios
@@ -81,10 +82,11 @@ def leave_room(day: Derivation) -> None:
     options, alone = day.settings.get(Solver).options(), without_fleet_terms(problem)
     deadline_epoch_s = options.started_epoch_s + TIME_SHARE * options.time_limit_seconds
     limit_kw, levels_kw, leaves_room = problem.sites.import_limit_kw.copy(), {}, not _serves_a_market(day)
+    # Open sessions are offered more than they will take. That surplus is room enough.
+    guessing = sites_with_guesses(day)
     for site in _contested_sites(problem, outlook.visits, outlook.scenarios).tolist():
         part, _ = alone.part(np.array([site]))
-        price = part.terms.shortfall_per_kwh * outlook.shortfall_weights.get(site, 1)
-        part = replace(part, terms=replace(part.terms, shortfall_per_kwh=price))
+        part = with_dearer_shortfalls(part, outlook.shortfall_weights.get(site, 1))
         visits = take_rows(outlook.visits, np.flatnonzero(outlook.visits.site == site))
         try:
             provision = provide_for(part, visits, outlook.scenarios, deadline_epoch_s)
@@ -94,7 +96,7 @@ def leave_room(day: Derivation) -> None:
         places = [place for place, peak in enumerate(problem.terms.peaks) if peak.site == site]
         # A peak that `peaks` lists is the user's word.
         levels_kw |= dict(zip(places, provision.peaks_kw)) if site in outlook.shortfall_weights else {}
-        if leaves_room:
+        if leaves_room and problem.sites.site_id[site] not in guessing:
             limit_kw[site] = np.minimum(limit_kw[site], np.maximum(provision.import_kw, part.sites.own_kw[0].clip(0)))
             outlook.foreseen_kwh[site] = provision.shortfall_kwh
     day.problem = with_peak_levels(replace(problem, sites=replace(problem.sites, import_limit_kw=limit_kw)), levels_kw)

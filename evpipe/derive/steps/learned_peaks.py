@@ -14,6 +14,7 @@ from evpipe.derive.demand_charges import DemandCharge, at_site
 from evpipe.derive.derivation import Derivation
 from evpipe.derive.outlook import Outlook, with_peak_levels
 from evpipe.derive.steps import series, tariffs
+from evpipe.derive.steps.open_needs import sites_with_guesses
 from evpipe.derive.steps.peaks import charges_in_use
 from evpipe.derive.timeline.visits import past_visits
 from evpipe.forecast.calendar import Calendar, region_of
@@ -34,6 +35,8 @@ MOST_CELLS = 200_000
 """Of sites' steps and visits' slots together. A larger fleet learns from fewer days, or not at all."""
 RECURRENCES = 2
 """A day that needs more than the learned peak is taken to come this often in the rest of the month."""
+OPEN_MARGIN = 1.25
+"""Hindsight knew every departure. A site that must guess them needs a higher peak to serve the same cars."""
 LEARNED = "(day DATE, end_day DATE, month DATE, site_id VARCHAR, times VARCHAR, per_kw DOUBLE, level_kw DOUBLE)"
 
 
@@ -42,6 +45,7 @@ def run(day: Derivation) -> None:
         return
     day.outlook = outlook = day.outlook or Outlook.of(day.problem)
     peaks, site_ids, levels_kw = day.problem.terms.peaks, day.problem.sites.site_id, {}
+    guessing = sites_with_guesses(day)
     for month in sorted(set(open_peaks.values())):
         places = [place for place, of in open_peaks.items() if of == month]
         sites, days_left = np.unique([peaks[place].site or 0 for place in places]), _days_left(day, month)
@@ -49,7 +53,7 @@ def run(day: Derivation) -> None:
         for place in places:
             peak, site = peaks[place], peaks[place].site or 0
             if (key := (site_ids[site], peak.times, peak.above_per_kw)) in learned_kw:
-                levels_kw[place] = learned_kw[key]
+                levels_kw[place] = learned_kw[key] * (OPEN_MARGIN if site_ids[site] in guessing else 1)
             # With no history, every day that is left is taken to be like this one.
             weight = min(RECURRENCES, days_left) if place in levels_kw else days_left
             outlook.shortfall_weights.setdefault(site, weight)

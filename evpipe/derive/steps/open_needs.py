@@ -46,6 +46,10 @@ def guess_needs(day: Derivation) -> None:
         day.run_sql("derive/guessed_needs")
 
 
+def sites_with_guesses(day: Derivation) -> set[str]:
+    return set(arrays(day.db, "SELECT site_id FROM day_guesses")["site_id"]) if day.outcomes else set()
+
+
 def _guess(outcomes: Outcomes, row: dict[str, Any], step_hours: float) -> tuple[float, float, float]:
     """The likely length of the stay, and the likely and the highest energy at the plug since the arrival."""
     stayed_h, had_kwh, is_guess = row["stayed_h"], row["had_kwh"], row["need_is_guess"]
