@@ -69,7 +69,9 @@ def _few_sites(problem: Problem) -> Iterator[Ints]:
     stays, awards, group = problem.stays, problem.terms.awards, trip_groups(problem)
     assert awards
     slot_group = group[stays.site[stays.slot_stay]]
-    useful_kw = (stays.charge_kw + stays.discharge_kw)[stays.slot_stay] * awards.power_kw.any(axis=0)[stays.slot_step]
+    useful_kw = (stays.charge_kw + stays.discharge_kw)[stays.slot_stay] * (awards.up_kw + awards.down_kw > 0)[
+        stays.slot_step
+    ]
     size = np.bincount(slot_group, minlength=group.max() + 1)
     order = np.argsort(-np.bincount(slot_group, useful_kw, len(size)) / np.maximum(size, 1), kind="stable")
     pack = (np.cumsum(size[order]) - size[order]) // FEW_SLOTS

@@ -6,7 +6,8 @@ WITH sold AS (
            if(direction = 'down', 1, -1) AS sign
     FROM market_steps
 ), planned AS (
-    SELECT m.*, f.grid_kw, coalesce(f.expected_kw, 0) AS expected_kw, f.position_kw, f.cost, f.missing_kwh, f.missing_per_kwh
+    SELECT m.*, f.grid_kw, coalesce(f.expected_kw, 0) AS expected_kw, f.position_kw, f.cost, f.missing_kwh, f.missing_per_kwh,
+           f.end_lead_kwh - f.start_lead_kwh AS gained_kwh, avg(f.buy_per_kwh) OVER (PARTITION BY run_id) AS mean_per_kwh
     FROM result_market_steps m JOIN result_fleet_steps f USING (run_id, day, start) WHERE day IN (SELECT day FROM sold)
 ), metered AS (
     SELECT start, sum(m.grid_kw - p.grid_kw) AS more_kw FROM metered_site_power m JOIN current_site_power p USING (site_id, start)
@@ -17,7 +18,7 @@ WITH sold AS (
            n.grid_kw + if(p."end" IS NULL, n.expected_kw, 0) + coalesce(more_kw, 0)
                - coalesce(d.position_kw, d.grid_kw) AS moved_kw,
            n.cost - d.cost AS extra_bills,
-           n.wear_cost - d.wear_cost AS wear_cost,
+           n.wear_cost - d.wear_cost AS wear_cost, (n.gained_kwh - d.gained_kwh) * d.mean_per_kwh AS stored_value,
            if(n.start >= (SELECT min(start) FROM sold WHERE called_kw > 0 AND sold.day = n.day),
               greatest(n.missing_kwh - d.missing_kwh, 0), 0) AS missing_kwh
     FROM planned n JOIN plans_in_force p USING (run_id)
@@ -46,11 +47,11 @@ WITH sold AS (
            round(energy_cost, 6) + 0 AS energy_cost, round(bears_costs * wear_cost, 6) + 0 AS wear_cost,
            round(bears_costs * missing_kwh, 6) AS missing_kwh, round(bears_costs * missing_kwh * missing_per_kwh, 6) AS lost_trip_cost,
            round(CASE direction WHEN 'up' THEN up_lacking_kw WHEN 'down' THEN down_lacking_kw ELSE 0 END, 6) AS lacking_kw,
-           is_metered
+           is_metered, round(bears_costs * stored_value, 6) + 0 AS stored_value
     FROM priced
 )
-SELECT *, round(revenue - imbalance_cost - energy_cost - wear_cost - lost_trip_cost, 6) + 0 AS net FROM rounded
-WHERE direction NOT NULL OR greatest(imbalance_kwh, abs(energy_cost), abs(wear_cost), missing_kwh) > 0.00001
+SELECT *, round(revenue + stored_value - imbalance_cost - energy_cost - wear_cost - lost_trip_cost, 6) + 0 AS net FROM rounded
+WHERE direction NOT NULL OR greatest(imbalance_kwh, abs(energy_cost), abs(wear_cost), abs(stored_value), missing_kwh) > 0.00001
 ORDER BY start, direction;
 
 COMMENT ON VIEW settlement IS 'What awards and calls earn and cost in each step: by the meters, or else by the plans in force.';
@@ -70,4 +71,5 @@ COMMENT ON COLUMN settlement.missing_kwh IS 'What drivers lack beyond the day-ah
 COMMENT ON COLUMN settlement.lost_trip_cost IS 'missing_kwh at the price of a shortfall.';
 COMMENT ON COLUMN settlement.lacking_kw IS 'The part of the award that the plan in force did not hold ready. Unit: kW.';
 COMMENT ON COLUMN settlement.is_metered IS 'Whether the meter of any site covers the step.';
-COMMENT ON COLUMN settlement.net IS 'revenue less the four costs.';
+COMMENT ON COLUMN settlement.stored_value IS 'What the batteries gain on the day-ahead plan, at the day''s mean buy price.';
+COMMENT ON COLUMN settlement.net IS 'revenue and stored_value, less the four costs.';

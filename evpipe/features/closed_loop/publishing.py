@@ -77,6 +77,8 @@ def summarise_replan(run: Run, day: Derivation, plan: Plan) -> Printout:
         blocks["Service"] = [f"{given_kwh:,.1f} of {asked_kwh:,.1f} kWh of activations delivered"]
         if (missed_kwh := past_asked_kwh - past_given_kwh) >= 0.05:
             blocks["Service"].append(f"{missed_kwh:,.1f} kWh were missed before {start:%H:%M}")
+    if revenue := scalar(run.db, "SELECT sum(revenue) FROM settlement WHERE day = ?", [run.day]):
+        blocks["Revenue"] = [f"{revenue:,.2f} {currency} from awards and calls, which the saving leaves out"]
     blocks["At risk"], blocks["Guessed"], blocks["Attention"] = risk_lines(run), guess_lines(run), warning_lines(run)
     blocks["Results"] = [f"the current_schedule view, and {run.workspace.out(str(run.day))}"]
     stays = plan.problem.stays

@@ -9,6 +9,7 @@ PARTS = {
     "capacity_revenue": ("Capacity", 1),
     "energy_revenue": ("Delivered energy", 1),
     "energy_cost": ("Bills, against the day-ahead plan", -1),
+    "stored_value": ("Energy left in the batteries", 1),
     "imbalance_cost": ("Imbalance", -1),
     "wear_cost": ("Wear", -1),
     "lost_trip_cost": ("Energy that drivers lacked", -1),
@@ -52,5 +53,5 @@ def _calls(report: Report, rows: pd.DataFrame) -> Chart:
             ("Called", own["requested_kwh"] / hours, ORANGE, "dash", "none"),
         ):
             style = {"fill": fill, "fillcolor": colour + "22", "legendgroup": name, "showlegend": direction == "up"}
-            traces.append(step_line(name, times, closed(sign * power_kw), colour, dash, **style))  # type: ignore[arg-type]
+            traces.append(step_line(name, times, closed(sign * power_kw), colour, dash, **style))
     return Chart("Awards and calls", traces, time_layout("kW"), "Upward power is above zero, and downward power below.")

@@ -147,6 +147,8 @@ def test_after_a_call_has_emptied_the_cars_that_energy_is_not_offered_again(flee
     fleet.run()
     fleet.write("activations", CALLS + f"{hour(19)},up,81")
     replan_at(fleet, "19:00")
+    # 81 kWh earn 0.10 twice, for the service and on the bill, and wear 0.05. Refilling takes 100 kWh at 0.20.
+    assert totals(fleet, "net") == approx((81 * 0.15 - 20,))
     assert "from 20:00" in flex(Runner(), str(fleet.root), at=datetime.fromisoformat(f"{DAY}T20:00"), no_envelope=True)
     assert fleet.rows("SELECT direction, sum(power_kw) FROM flex_bids GROUP BY 1") == [("down", 400)]
 

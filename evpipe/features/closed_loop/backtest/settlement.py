@@ -1,6 +1,7 @@
 """Audits what happened under each policy, and prices it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,7 +80,10 @@ def _money(world: World, days: Problem, outcome: Outcome, audited: Audited) -> d
     has_position = outcome.position_kw is not None and (world.imbalance_per_kwh or asked_kw.any())
     moved_kw = fleet_kw - outcome.position_kw if has_position else np.zeros_like(fleet_kw)
     settings = world.workspace.settings
-    fees = {"imbalance_per_kwh": world.imbalance_per_kwh, "service_per_kwh": settings.get(Replan).service_per_kwh}
+    fees: dict[str, Any] = {
+        "imbalance_per_kwh": world.imbalance_per_kwh,
+        "service_per_kwh": settings.get(Replan).service_per_kwh,
+    }
     sold = vars(outcome.traded) if outcome.traded else {"called_kw": both_directions(asked_kw)}
     settled = settle_steps(moved_kw, step_hours=hours, **fees, **sold)
     corrected = (SIGNS * settled.delivered_kwh).sum(axis=0) @ days.sites.sell_per_kwh.mean(axis=0)

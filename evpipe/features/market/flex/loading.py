@@ -78,7 +78,7 @@ def _marginal_asks(bids: dict[str, Any], cell: Any, activation_kw: Floats) -> Fl
     marginal = np.full(activation_kw.shape, np.nan)
     has_list = np.isin(np.arange(marginal.size), cell).reshape(marginal.shape)
     for direction, quarter in np.argwhere(has_list.any(axis=1)):
-        listed, days = np.flatnonzero(has_list[direction, :, quarter]), np.arange(marginal.shape[1])
+        listed, days = np.flatnonzero(has_list[direction, :, quarter]), np.arange(activation_kw.shape[1])
         nearest = listed[np.abs(days[:, None] - listed).argmin(axis=1)]
         own = np.ravel_multi_index((direction, nearest, quarter), marginal.shape)
         first, last = np.searchsorted(cell, own), np.searchsorted(cell, own, side="right") - 1
