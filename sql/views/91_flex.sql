@@ -26,18 +26,16 @@ COMMENT ON COLUMN flex_envelope.extra_bills IS 'The part of extra_cost that is e
 COMMENT ON COLUMN flex_envelope.extra_shortfall_kwh IS 'The rise of the energy that vehicles lack.';
 
 CREATE OR REPLACE VIEW flex_bids AS
--- Bids of earlier versions stated the cost of a call as their price, in both directions.
-SELECT day, start, "end", direction, power_kw,
-       if(b.cost_per_mwh IS NULL AND direction = 'down', 0 - b.price_per_mwh, b.price_per_mwh) AS price_per_mwh, run_id,
+SELECT day, start, "end", direction, power_kw, price_per_mwh, run_id,
        market, unit, round(power_kw / 1000, 9) AS offered_mw, capacity_price_per_mw_h,
-       coalesce(b.cost_per_mwh, b.price_per_mwh) AS cost_per_mwh, called_share, expected_profit, held_share
-FROM result_flex_bids b WHERE run_id IN (SELECT run_id FROM latest_flex_runs);
+       cost_per_mwh, called_share, expected_profit, held_share
+FROM result_flex_bids WHERE run_id IN (SELECT run_id FROM latest_flex_runs);
 COMMENT ON VIEW flex_bids IS 'Bids that the fleet can deliver together, with no new shortfall. They can be read back as asm_bids.';
 COMMENT ON COLUMN flex_bids.start IS 'Start of the product.';
 COMMENT ON COLUMN flex_bids."end" IS 'End of the product.';
 COMMENT ON COLUMN flex_bids.direction IS 'up: it draws less or feeds in more. down: it draws more.';
 COMMENT ON COLUMN flex_bids.power_kw IS 'Power against the plan that it holds in every step.';
-COMMENT ON COLUMN flex_bids.price_per_mwh IS 'Received for up, paid for down. Unit: currency/MWh.';
+COMMENT ON COLUMN flex_bids.price_per_mwh IS 'Received for up, paid for down. Bids of 0.2.0, which have no cost_per_mwh, state their cost here. Unit: currency/MWh.';
 COMMENT ON COLUMN flex_bids.market IS '[market] name.';
 COMMENT ON COLUMN flex_bids.unit IS '[market] unit.';
 COMMENT ON COLUMN flex_bids.offered_mw IS 'The same power as power_kw. Unit: MW.';
