@@ -207,4 +207,8 @@ def _scratch_database() -> Database:
 
 def as_arrow(rows: pd.DataFrame) -> pa.Table:
     """With the column `line`. DuckDB reads Arrow's text in place, while it would copy a DataFrame's."""
-    return pa.Table.from_pandas(rows, preserve_index=False).append_column("line", pa.array(rows.index, pa.int64()))
+    lines = pa.array(rows.index, pa.int64())
+    # A table with no columns has no rows either.
+    if rows.columns.empty:
+        return pa.table({"line": lines})
+    return pa.Table.from_pandas(rows, preserve_index=False).append_column("line", lines)
