@@ -6,6 +6,7 @@ import pytest
 
 from evpipe_flows.pipelines.replan import replan
 from evpipe_flows.runner import Runner
+from tests.chargers import requests_in
 from tests.support import DAY
 
 
@@ -32,3 +33,25 @@ def test_a_replan_without_news_keeps_the_fitted_offers(fleet):
     replan(Runner(), str(fleet.root), datetime.fromisoformat(f"{DAY} 13:00"))
     assert fleet.rows(offers.format("current_schedule")) == planned
     assert fleet.value("SELECT max(missing_kwh) FROM stays") == 0
+
+
+@pytest.mark.usefixtures("no_report")
+def test_fitting_keeps_the_minimum_at_once(fleet):
+    fleet.settings('[ocpp]\nrate_unit = "A"\n[charging]\nat_once_soc = 0.3\nprecondition_minutes = 30')
+    fleet.prices({4: 0.1, 5: 0.1, 6: 0.1})
+    fleet.write("sessions", f"vehicle_id,arrival,departure,soc_arrival,soc_target\ncar,{DAY} 00:00,{DAY} 09:00,0.1,0.6")
+    fleet.run()
+    assert [fleet.power().get(f"00:{minute:02}") for minute in range(0, 60, 15)] == [10] * 4
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_post_is_live_to_the_last_minute_and_within_its_rated_current(fleet):
+    """7.4 kW stand for 32 A. The last 0.1 kWh take 4 minutes at 6 A, but the socket stays on."""
+    fleet.settings('[ocpp]\nversion = "1.6"\nrate_unit = "A"\n[charging]\nprecondition_minutes = 15')
+    fleet.prices({8: 0.1})
+    fleet.write("chargers", "charger_id,max_kw,phases\nA,7.4,L1")
+    fleet.write("sessions", f"vehicle_id,arrival,departure,energy_kwh\ncar,{DAY} 08:00,{DAY} 09:15,7.46")
+    fleet.run()
+    *_, (_, _, request, _) = requests_in(fleet.root / "out" / DAY / "ocpp")
+    periods = request["csChargingProfiles"]["chargingSchedule"]["chargingSchedulePeriod"]
+    assert [(period["startPeriod"], period["limit"]) for period in periods] == [(0, 32), (3600, 6)]

@@ -8,6 +8,7 @@ from evpipe.derive.derivation import Derivation
 from evpipe.errors import InputError
 from evpipe.problem import Bools, Floats, Ints, Texts
 from evpipe.resources import sql_text
+from evpipe.settings.sections.ocpp import Ocpp
 from evpipe.store.connection import arrays, first_row, scalar
 
 DEEPEST = 50
@@ -17,6 +18,8 @@ LOWEST_AC_A = 6.0
 ALL_LINES = 0b111
 THREE_PHASE_FROM_KW = 4.14
 """A vehicle that takes less cannot draw 6 A on three phases, so it uses one."""
+NAMEPLATE_ROUNDING_KW = 0.05
+"""A post of "7.4 kW" gives 32 A, or 7.36 kW. In whole amperes it would otherwise be asked for 33."""
 COLUMNS = f"""
     SELECT charger_id, site_id, coalesce(circuit_id, '') AS circuit_id, max_kw, volts, phase_count,
            coalesce(min_a, if(phase_count > 0, {LOWEST_AC_A}, 0)) AS min_a,
@@ -24,6 +27,9 @@ COLUMNS = f"""
            coalesce(1 << pins[2], 0) AS second_line, coalesce(1 << pins[3], 0) AS third_line,
            charger_id IN (SELECT charger_id FROM vehicles WHERE charger_id NOT NULL) AS is_a_bay
     FROM day_chargers ORDER BY charger_id"""
+REJECTED = """
+    SELECT file, line, reason FROM input_rejections JOIN input_files USING (file)
+    WHERE kind = 'circuits' OR kind = 'chargers' AND EXISTS (FROM circuits) ORDER BY file, line"""
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,13 @@ class Chargers:
 
     @classmethod
     def read(cls, day: Derivation) -> "Chargers":
-        return cls(**arrays(day.db, COLUMNS))
+        found = arrays(day.db, COLUMNS)
+        if day.settings.get(Ocpp).rate_unit == "A":
+            kw_per_a = np.maximum(found["phase_count"], 1) * found["volts"] / 1000
+            rated_kw = np.floor(found["max_kw"] / kw_per_a + 1e-9) * kw_per_a
+            is_rounded_up = (found["phase_count"] > 0) & (found["max_kw"] - rated_kw <= NAMEPLATE_ROUNDING_KW)
+            found["max_kw"] = np.where(is_rounded_up, rated_kw, found["max_kw"])
+        return cls(**found)
 
     def __len__(self) -> int:
         return len(self.charger_id)
@@ -84,6 +96,9 @@ class Chargers:
 def find_chargers(day: Derivation) -> None:
     """Makes day_circuits and day_chargers."""
     day.run_sql("derive/wiring", deepest=DEEPEST)
+    if fault := first_row(day.db, REJECTED):
+        file, line, reason = fault
+        raise InputError(reason, file=file, line=line, remedy="correct the row; without it a fuse could be overloaded")
     is_listed = scalar(day.db, "SELECT EXISTS (FROM day_chargers) OR EXISTS (FROM day_circuits)")
     if is_listed and (fault := first_row(day.db, sql_text("derive/wiring_faults.sql"))):
         file, line, column, cause, remedy = fault

@@ -11,19 +11,21 @@ from evpipe.problem.schedule import IDLE_KW
 from evpipe.publish.plan import Plan
 from evpipe.publish.profiles.profile import FOREVER, Profile
 from evpipe.publish.profiles.wiring import Charger, lists_chargers, unlisted_outlet
-from evpipe.solve.fit.posts import assumed_phases
+from evpipe.solve.fit.posts import assumed_phases, should_be_live
 
 FULL_KWH = 1e-3
 """A battery is full this far below its capacity."""
 
 
-def stay_offers(plan: Plan, day: date, chargers: Mapping[str, Charger]) -> list[Profile]:
+def stay_offers(plan: Plan, day: date, chargers: Mapping[str, Charger], precondition_h: float) -> list[Profile]:
     """From each vehicle's arrival, or the horizon's start, to its departure or the horizon's end."""
     stays, sites, horizon = plan.problem.stays, plan.problem.sites, plan.problem.horizon
     from_s, to_s = _spans_s(plan)
     is_open = (stays.purpose == "end of horizon") & (to_s == int(horizon.end.timestamp()))
     departure_s = np.where(is_open, FOREVER, _seconds(horizon, stays.departure_h)).tolist()
-    stay, starts_s, watts = _periods(plan, _limits_kw(plan, chargers), from_s, to_s)
+    offered_kw = _limits_kw(plan, chargers)
+    needed_steps = np.where(should_be_live(plan.problem, precondition_h), 1, _needed_steps(plan, offered_kw))
+    stay, starts_s, watts = _periods(plan, offered_kw, needed_steps, from_s, to_s)
     edges = np.searchsorted(stay, np.arange(len(stays) + 1)).tolist()
     finds_no_charger = lists_chargers(sites, chargers)[stays.site] & (stays.charger_id == "") & (stays.step_count == 0)
     all_starts_s, all_watts, phases, offers = starts_s.tolist(), watts.tolist(), assumed_phases(stays).tolist(), []
@@ -71,14 +73,16 @@ def _limits_kw(plan: Plan, chargers: Mapping[str, Charger]) -> Floats:
     return np.where(is_full_power, np.maximum(offered_kw, lowest_kw[stays.slot_stay]), offered_kw)
 
 
-def _periods(plan: Plan, offered_kw: Floats, from_s: Ints, to_s: Ints) -> tuple[Ints, Ints, Floats]:
+def _periods(
+    plan: Plan, offered_kw: Floats, needed_steps: Floats, from_s: Ints, to_s: Ints
+) -> tuple[Ints, Ints, Floats]:
     """The stay, start and watts of each period, in that order. Time without an offer is held at zero."""
     stays, horizon = plan.problem.stays, plan.problem.horizon
     step_s = horizon.step_minutes * 60
     step_start_s = int(horizon.start.timestamp()) + stays.slot_step * step_s
     on_s = step_start_s + np.rint(stays.slot_from * step_s).astype(np.int64)
     off_s = step_start_s + np.rint(stays.slot_until * step_s).astype(np.int64)
-    off_s = np.minimum(off_s, on_s + np.ceil(_needed_steps(plan, offered_kw) * step_s - 0.01).astype(np.int64))
+    off_s = np.minimum(off_s, on_s + np.ceil(needed_steps * step_s - 0.01).astype(np.int64))
     slots = np.flatnonzero((np.abs(offered_kw) > IDLE_KW) & (off_s > on_s))
     stay = np.concatenate([np.arange(len(stays)), stays.slot_stay[slots], stays.slot_stay[slots]])
     time_s = np.maximum(np.concatenate([from_s, off_s[slots], on_s[slots]]), from_s[stay])

@@ -15,6 +15,7 @@ from evpipe.publish.profiles.numbering import with_ids, with_levels
 from evpipe.publish.profiles.offers import stay_offers
 from evpipe.publish.profiles.profile import Profile
 from evpipe.publish.profiles.wiring import read_chargers
+from evpipe.settings.sections.charging import Charging
 from evpipe.settings.sections.ocpp import Ocpp
 from evpipe.store.runs import Run
 
@@ -61,7 +62,7 @@ def _all_offers(run: Run, plan: Plan, old: Ledger, settings: Ocpp) -> list[Profi
     assert run.day
     horizon, chargers = plan.problem.horizon, read_chargers(run.db)
     start_s = int(horizon.start.timestamp())
-    new = stay_offers(plan, run.day, chargers)
+    new = stay_offers(plan, run.day, chargers, run.workspace.settings.get(Charging).precondition_minutes / 60)
     if settings.version != "2.1" and any(min(offer.watts) < 0 for offer in new):
         raise EvpipeError(f"the plan discharges vehicles, which OCPP {settings.version} cannot ask for; use 2.1")
     kept = [offer for offer in old.offers if offer.day != run.day]

@@ -9,6 +9,7 @@ from evpipe.problem.battery import after_trip_kwh
 from evpipe.problem.schedule import IDLE_KW
 from evpipe.problem.shared_limits import shared_limits
 from evpipe.solve.fit.batteries import follow, under_offers
+from evpipe.solve.fit.margins import priced_floors
 from evpipe.solve.fit.posts import Abilities, ladders, should_be_live
 from evpipe.solve.fit.room import Room
 
@@ -19,6 +20,7 @@ class Draft:
         self.problem, self.schedule, self.most_changes = problem, schedule, abilities.most_changes
         self.planned, self.ladders = follow(problem, schedule.power_kw), ladders(stays, abilities.whole_amperes)
         self.should_be_live = should_be_live(problem, abilities.precondition_h)
+        self.floors = priced_floors(problem)
         self.is_followed = np.append(stays.follows[1:], False)
         self.needed_kwh = np.minimum(self.planned.departure_kwh, stays.required_kwh)
         """With less, a stay leaves shorter than in the plan."""

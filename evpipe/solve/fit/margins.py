@@ -82,14 +82,23 @@ def _around_kink(power_kw: Floats, above_per_kwh: Floats, below_per_kwh: Floats)
     )
 
 
+def priced_floors(problem: Problem) -> list[tuple[Floats, Floats]]:
+    """The reserve and the minimum at once: for each slot a level, and the price of ending it a kWh lower."""
+    terms = problem.terms
+    floors = [terms.at_once] if terms.at_once else []
+    if terms.reserve_kwh is not None:
+        floors.append((terms.reserve_kwh, terms.reserve_prices() * problem.horizon.step_hours))
+    return floors
+
+
 def energy_margins_kwh(problem: Problem, course: Course) -> tuple[Floats, Floats]:
     """For each slot, how much more and how much less the battery may hold at its end, at no cost."""
-    stays, terms, stay, energy_kwh = problem.stays, problem.terms, problem.stays.slot_stay, course.energy_kwh
+    stays, stay, energy_kwh = problem.stays, problem.stays.slot_stay, course.energy_kwh
     ceiling_kwh = stays.battery_kwh[stay] - taper_kwh_per_kw(stays)[stay] * course.power_kw.clip(0) / stays.slot_share
     more_kwh = np.minimum(ceiling_kwh, stays.max_kwh[stay]) - energy_kwh
     floor_kwh = np.where(course.power_kw < 0, stays.min_kwh[stay], -np.inf)
-    if terms.reserve_kwh is not None:
-        floor_kwh = np.maximum(floor_kwh, terms.reserve_kwh)
+    for level_kwh, _ in priced_floors(problem):
+        floor_kwh = np.maximum(floor_kwh, level_kwh)
     # Before the step in which it is due, a vehicle is not late whatever it holds.
     is_due = (stays.slot_step + 2) * problem.horizon.step_hours > stays.due_h[stay]
     is_ready = is_due & (stays.lateness_per_hour[stay] > 0) & (energy_kwh > stays.ready_kwh[stay] - 1e-3)

@@ -61,6 +61,11 @@ class Scoring:
         self.lowest_kw = has_socket * ladder.at_least(self.least_kw.clip(-ladder.discharge_kw, 0))
         """The range of its offers in each slot."""
         self._peaks = [peak for peak in problem.terms.peaks if peak.site in (None, self.site)]
+        self._floors = [
+            (level_kwh[self.slots], per_kwh[self.slots])
+            for level_kwh, per_kwh in draft.floors
+            if level_kwh[self.slots].any()
+        ]
 
     def judge(self, offers_kw: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """For each choice: its faults, its cost, the powers drawn, and what it leaves with."""
@@ -106,26 +111,20 @@ class Scoring:
         return bool(cost - planned_cost > WORTH_SAVING * size_kwh * self.usual_price + 1e-3)
 
     def worth_of_earlier_energy(self, offers_kw: Floats) -> Floats:
-        """[2, slot]: what a kWh more from that slot on saves of the reserve and of lateness, and for how many kWh."""
+        """[2, slot]: what a kWh more from that slot on saves of its floors and of lateness, and for how many kWh."""
         problem, row = self.draft.problem, self.row
-        stays, terms, worth = problem.stays, problem.terms, np.zeros((2, len(offers_kw)))
-        if terms.reserve_kwh is None and not stays.lateness_per_hour[row]:
+        stays, worth = problem.stays, np.zeros((2, len(offers_kw)))
+        if not self._floors and not stays.lateness_per_hour[row]:
             return worth
         energy_kwh = under_offers(problem, row, self.draft.arrival_kwh[row], offers_kw[None])[1][0]
-        planned_kwh, levels = self.draft.planned.energy_kwh[self.slots], []
-        if terms.reserve_kwh is not None:
-            levels.append((terms.reserve_kwh[self.slots], self._reserve_prices()))
+        planned_kwh = self.draft.planned.energy_kwh[self.slots]
         is_due = (stays.slot_step[self.slots] + 2) * self.hours > stays.due_h[row]
-        levels.append((stays.ready_kwh[row] * is_due, stays.lateness_per_hour[row] / 0.1))
-        for level_kwh, per_kwh_hour in levels:
-            behind_kwh = np.where(per_kwh_hour > 0, np.minimum(level_kwh, planned_kwh) - energy_kwh, 0).clip(0)[::-1]
-            worth[0] += ((behind_kwh > IDLE_KW)[::-1] * per_kwh_hour * self.hours)[::-1].cumsum()[::-1]
+        lateness = stays.ready_kwh[row] * is_due, stays.lateness_per_hour[row] / 0.1 * self.hours
+        for level_kwh, per_kwh in (*self._floors, lateness):
+            behind_kwh = np.where(per_kwh > 0, np.minimum(level_kwh, planned_kwh) - energy_kwh, 0).clip(0)[::-1]
+            worth[0] += ((behind_kwh > IDLE_KW)[::-1] * per_kwh)[::-1].cumsum()[::-1]
             worth[1] = np.maximum(worth[1], np.maximum.accumulate(behind_kwh)[::-1])
         return worth
-
-    def _reserve_prices(self) -> Floats:
-        problem = self.draft.problem
-        return np.broadcast_to(problem.terms.reserve_per_kwh_hour, problem.stays.slot_count)[self.slots]
 
     def peak_margins(self) -> list[tuple[float, Floats]]:
         """For each priced peak: its price, and the mean power that each slot can draw without raising it."""
@@ -148,13 +147,13 @@ class Scoring:
         return np.where(excess_kw > 0, peak.above_per_kw, peak.reward_per_kw) * excess_kw
 
     def _battery_costs(self, energy_kwh: Floats) -> Floats:
-        """Of a shortfall, of lying below the reserve, and of being late."""
+        """Of a shortfall, of lying below a floor, and of being late."""
         stays, terms, row = self.draft.problem.stays, self.draft.problem.terms, self.row
         lacking_kwh = np.maximum(stays.required_kwh[row] - energy_kwh[:, -1], 0)
         cost = stays.shortfall_weight[row] * (terms.shortfall_per_kwh + terms.shortfall_per_kwh2 * lacking_kwh)
         cost *= lacking_kwh
-        if terms.reserve_kwh is not None:
-            cost += np.maximum(terms.reserve_kwh[self.slots] - energy_kwh, 0) @ self._reserve_prices() * self.hours
+        for level_kwh, per_kwh in self._floors:
+            cost += np.maximum(level_kwh - energy_kwh, 0) @ per_kwh
         if stays.lateness_per_hour[row]:
             ready_h = (stays.slot_step[self.slots] + 2).clip(max=stays.end_step[row]) * self.hours
             late_h = (ready_h - max(stays.due_h[row], 0)).clip(0) * (energy_kwh < stays.ready_kwh[row] - IDLE_KW)
