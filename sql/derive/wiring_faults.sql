@@ -21,6 +21,14 @@ SELECT p.file, p.line, 'site_id', format('it is at site {}, but its circuit {} i
        'correct one of the two'
 FROM parts p JOIN day_circuits c ON c.circuit_id = above_id WHERE p.site_id <> c.site_id
 UNION ALL
+-- Profiles for one connector replace or hide each other.
+SELECT file, line, 'ocpp_connector',
+       format('{} and {} are both connector {} of station {}', first(charger_id) OVER same, charger_id, ocpp_connector,
+              coalesce(ocpp_station, charger_id)),
+       'number the connectors of a station from 1 in ocpp_connector'
+FROM day_chargers WINDOW same AS (PARTITION BY coalesce(ocpp_station, charger_id), ocpp_connector ORDER BY file, line)
+QUALIFY row_number() OVER same > 1
+UNION ALL
 SELECT v.file, v.line, 'charger_id', format('there is no charger {}', charger_id),
        'add it to inputs/chargers.csv, or correct the name'
 FROM vehicles v ANTI JOIN day_chargers USING (charger_id) WHERE charger_id NOT NULL AND EXISTS (FROM day_chargers)

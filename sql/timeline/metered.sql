@@ -15,7 +15,7 @@ WITH present AS (
     SELECT 'vehicle', name, holder, $since, $start FROM day_holders WHERE kind <> 'session' AND is_measurable
     UNION ALL
     -- The chargers that plans have chosen.
-    SELECT 'charger', charger_id, holder, greatest(arrival, g.since), least(departure, g.until, (g.day + 1)::TIMESTAMPTZ)
+    SELECT 'charger', charger_id, holder, greatest(charger_from, g.since), least(charger_until, g.until, (g.day + 1)::TIMESTAMPTZ)
     FROM result_stays s JOIN day_governing g USING (run_id)
     LEFT JOIN day_holders h ON h.name = vehicle_id AND (h.kind = 'vehicle' OR h.kind = 'session' AND departure > default_time)
     WHERE charger_id NOT NULL AND departure > $since AND NOT EXISTS (

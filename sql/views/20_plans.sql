@@ -40,7 +40,8 @@ COMMENT ON COLUMN schedule.soc IS 'State of charge at the step''s end, as a frac
 COMMENT ON COLUMN schedule.stay IS 'With day, the row of stays that the step belongs to.';
 
 CREATE OR REPLACE VIEW stays AS
-SELECT * EXCLUDE (run_id, charger_id, phases, guessed), run_id, charger_id, phases, guessed
+SELECT * EXCLUDE (run_id, charger_id, phases, guessed, charger_from, charger_until),
+       run_id, charger_id, phases, guessed, charger_from, charger_until
 FROM result_stays WHERE run_id IN (SELECT run_id FROM latest_plans);
 COMMENT ON VIEW stays IS 'Each time that a vehicle is plugged in, those of the look-ahead included.';
 COMMENT ON COLUMN stays.stay IS 'The stay''s number within its day.';
@@ -59,6 +60,8 @@ COMMENT ON COLUMN stays.missing_kwh IS 'What it lacks of required_kwh. Unit: kWh
 COMMENT ON COLUMN stays.cause IS 'Why it lacks energy; empty where that is under 0.01 kWh.';
 COMMENT ON COLUMN stays.guessed IS 'For an open session, what is a guess: departure (a late one), need (the likely one), or both.';
 COMMENT ON COLUMN stays.charger_id IS 'Its charger, where its site lists them.';
+COMMENT ON COLUMN stays.charger_from IS 'From when it has that charger: its arrival, unless it has to wait.';
+COMMENT ON COLUMN stays.charger_until IS 'Until when it has that charger: its departure, unless another takes over.';
 COMMENT ON COLUMN stays.phases IS 'How many phases it uses on a listed AC charger.';
 
 CREATE OR REPLACE VIEW site_power AS

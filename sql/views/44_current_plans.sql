@@ -1,5 +1,6 @@
 CREATE OR REPLACE VIEW current_stays AS
-SELECT s.* EXCLUDE (run_id, charger_id, phases, guessed), flow, run_id, charger_id, phases, guessed
+SELECT s.* EXCLUDE (run_id, charger_id, phases, guessed, charger_from, charger_until),
+       flow, run_id, charger_id, phases, guessed, charger_from, charger_until
 FROM result_stays s JOIN plans_in_force p USING (run_id)
 WHERE p."end" IS NULL OR departure < p."end" OR departure = p."end" AND purpose = 'session';
 

@@ -163,6 +163,7 @@ def test_a_vehicle_waits_for_a_free_charger(fleet):
         ("circuits", "circuit_id,parent_id\nmain,sub\nsub,main", "ring"),
         ("chargers", "charger_id,site_id,max_kw\nA,hoem,11", "no site hoem"),
         ("limits", f"start,end,charger_id,import_limit_kw\n{DAY} 08:00,{DAY} 09:00,Z,0", "no charger Z"),
+        ("circuits", "circuit_id,limit_a\nmain,-16\nsub,16", "fuse could be overloaded"),
     ],
 )
 def test_names_that_lead_nowhere_are_refused_with_their_line(fleet, kind, text, words):
@@ -214,3 +215,79 @@ def test_finishing_late_costs_nothing(fleet):
     fleet.run()
     assert {time[:2] for time in fleet.power()} == {"03", "19"}
     assert cost(fleet) == approx(10 * 0.1 + 10 * 0.3)
+
+
+def test_a_charger_that_cannot_be_read_is_refused_only_where_there_are_fuses(fleet):
+    fleet.write("chargers", f"charger_id,max_kw,phases\nA,11,{THREE}\nB,11,L4")
+    fleet.run()
+    assert fleet.rows("SELECT line FROM rejected_rows") == [(3,)]
+    fleet.write("circuits", "circuit_id,limit_a\nmain,16")
+    with pytest.raises(InputError, match=r"(?s)chargers.csv, line 3.*phases must"):
+        fleet.run()
+
+
+def test_two_chargers_cannot_be_the_same_connector(fleet):
+    fleet.write("chargers", "charger_id,max_kw,ocpp_station\nA,11,CP\nB,11,CP")
+    with pytest.raises(InputError, match=r"(?s)line 3.*A and B are both connector 1 of station CP"):
+        fleet.run()
+
+
+def test_chargers_are_chosen_by_the_room_in_all_circuits_above_them(fleet):
+    """Each car needs 10 kW throughout. The hall can feed one, the cellar none, and the loft is switched off."""
+    fleet.cars(*({"vehicle_id": name} for name in "abcd"))
+    fleet.write("circuits", "circuit_id,parent_id,limit_a\nhall,,16\ncellar,,10\nloft,,32\nrow,loft,32\nyard,,63")
+    places = enumerate(["cellar", "row", "hall", "hall", "yard", "yard", "yard"])
+    posts = [f"P{number},{circuit},11,{THREE}" for number, circuit in places]
+    fleet.write("chargers", "\n".join(["charger_id,circuit_id,max_kw,phases", *posts]))
+    fleet.write("limits", f"start,end,circuit_id,import_limit_kw\n{DAY} 00:00,{DAY} 12:00,loft,0")
+    sessions(fleet, *((name, "08:00", "10:00", 20, "") for name in "abcd"))
+    fleet.run()
+    assert not causes(fleet)
+
+
+def test_a_vehicle_whose_bay_is_out_of_order_or_taken_gets_a_free_charger(fleet):
+    bays = {"a": "A", "b": "B", "c": "B"}
+    fleet.cars(*({"vehicle_id": name, "charger_id": bay} for name, bay in bays.items()))
+    fleet.write("chargers", "charger_id,max_kw\nA,10\nB,10\nC,10\nD,10")
+    fleet.write("limits", f"start,end,charger_id,import_limit_kw\n{DAY} 09:00,{DAY} 12:00,A,0")
+    sessions(fleet, ("a", "08:00", "10:00", 20, ""), ("b", "07:00", "10:00", 20, ""), ("c", "08:00", "10:00", 20, ""))
+    fleet.run()
+    assert (causes(fleet), chargers_of(fleet)["b"]) == ({}, "B")
+
+
+def test_a_spare_vehicle_gives_its_charger_to_one_that_arrives(fleet):
+    fleet.prices(days=2)
+    fleet.cars({"vehicle_id": "spare"})
+    fleet.write("chargers", "charger_id,max_kw\nA,10")
+    fleet.run()
+    sessions(fleet, ("guest", "2026-06-11 08:00", "2026-06-11 10:00", 15, ""))
+    fleet.run("2026-06-11")
+    assert not causes(fleet)
+    query = "SELECT vehicle_id, hour(charger_from), hour(charger_until) FROM stays WHERE day = '2026-06-11' ORDER BY 2"
+    assert fleet.rows(query) == [("spare", 0, 8), ("guest", 8, 10)]
+    assert "spare" in fleet.value("SELECT message FROM notices WHERE topic = 'scarce chargers'")
+
+
+def test_a_replan_leaves_a_charger_to_who_has_it_and_names_one_that_breaks(fleet, command):
+    fleet.cars({"vehicle_id": "first"}, {"vehicle_id": "second"})
+    fleet.write("chargers", "charger_id,max_kw\nA,10")
+    sessions(fleet, ("first", "08:00", "12:00", 5, ""), ("second", "09:00", "16:00", 30, ""))
+    fleet.run()
+    assert min(fleet.power("second")) == "12:00"
+    sessions(fleet, ("first", "08:00", "12:00", 35, ""), ("second", "09:00", "16:00", 30, ""))
+    fleet.write("limits", f"start,end,charger_id,import_limit_kw\n{DAY} 10:00,{DAY} 12:00,A,0")
+    command("replan", "--at", f"{DAY}T10:00")
+    query = "SELECT vehicle_id, hour(charger_from), cause FROM current_stays ORDER BY 1"
+    assert fleet.rows(query) == [("first", 8, "charger A"), ("second", 12, None)]
+
+
+def test_a_vehicle_is_moved_from_a_charger_that_will_be_off(fleet, command):
+    fleet.prices({15: 0.1, 16: 0.1})
+    fleet.write("chargers", "charger_id,max_kw\nA,10\nB,10")
+    sessions(fleet, ("car", "08:00", "18:00", 20, ""))
+    fleet.run()
+    fleet.write(
+        "limits", f"start,end,charger_id,import_limit_kw\n{DAY} 11:00,{DAY} 23:00,{chargers_of(fleet)['car']},0"
+    )
+    command("replan", "--at", f"{DAY}T10:00")
+    assert fleet.rows("SELECT missing_kwh FROM current_stays") == [(0,)]

@@ -9,8 +9,9 @@ import pandas as pd
 from evpipe.derive.derivation import Derivation
 from evpipe.derive.wiring.assignment import NONE, Wishes, assign
 from evpipe.derive.wiring.chargers import Chargers
+from evpipe.derive.wiring.fuses import Fuses
 from evpipe.derive.wiring.minutes import plugged_between
-from evpipe.problem import Floats, Ints, Problem
+from evpipe.problem import Bools, Circuits, Floats, Ints, Problem
 from evpipe.problem.circuits import NO_CIRCUIT
 from evpipe.resources import sql_text
 from evpipe.solve.arrival import least_kwh
@@ -41,6 +42,10 @@ def run(day: Derivation) -> None:
         charger[rows], from_h[rows] = np.where(found.charger == NONE, NONE, own[found.charger]), found.from_h
         until_h[rows] = np.where(found.charger == NONE, found.from_h, found.until_h)
     _warn_of_sessions(day, known, is_stray & np.isin(stays.site[: len(is_stray)], charger_site), until_h)
+    is_chosen = np.append(~known["is_listed"], np.zeros(len(stays) - len(is_stray), bool)) & (charger != NONE)
+    if names := sorted(set(stays.vehicle_id[is_chosen & (until_h < stays.departure_h - 1e-9)])):
+        message = f"chargers are scarce, so the plan counts on these being unplugged early: {first_few(names)}"
+        day.warn("scarce chargers", message + "; the report says when")
 
     rows = np.flatnonzero(charger != NONE)
     at = chargers.connect(charger[rows], stays.charge_kw[rows], stays.discharge_kw[rows], known["phases"][rows])
@@ -128,14 +133,27 @@ def _wishes(
     power_kw = at.charge_kw * (stays.min_charge_kw[rows, None] <= at.charge_kw)
     step = np.arange(horizon.steps)
     is_there = (step >= stays.first_step[rows, None]) & (step < stays.end_step[rows, None])
+    share, whole_kw = is_there / np.maximum(is_there.sum(axis=1, keepdims=True), 1), power_kw.copy()
+    (used, is_under), is_off = _circuits_above(circuits, circuit), np.zeros(power_kw.shape, bool)
     for place in np.flatnonzero(circuit != NO_CIRCUIT):
-        limit_kw = circuits.import_limit_kw[circuit[place]]
+        limit_kw = circuits.import_limit_kw[used[is_under[place]]].min(axis=0)
         if (limit_kw < chargers.max_kw[own[place]]).any():
             left_kw = np.minimum(limit_kw, power_kw[:, place, None]) * (limit_kw >= at.min_kw[:, place, None])
-            power_kw[:, place] = (left_kw * is_there).sum(axis=1) / np.maximum(is_there.sum(axis=1), 1)
-    names = pd.Index(chargers.charger_id[own])
+            power_kw[:, place], is_off[:, place] = (
+                (left_kw * share).sum(axis=1),
+                (is_there & (left_kw == 0)).any(axis=1),
+            )
+    names, hours = pd.Index(chargers.charger_id[own]), stays.plugged_steps[rows, None] * horizon.step_hours
     bay = names.get_indexer(known["own_charger_id"][rows])
-    may_use = np.where(bay[:, None] == NONE, ~chargers.is_a_bay[own], bay[:, None] == np.arange(len(own)))
+    may_use = ~chargers.is_a_bay[own] | (bay[:, None] == np.arange(len(own)))
+    limit_kw = np.minimum(circuits.import_limit_kw[used], chargers.max_kw[own].sum())
+    fuses = Fuses(
+        is_under,
+        limit_kw=share @ limit_kw.reshape(len(used), horizon.steps).T,
+        limit_a=circuits.limit_a[used].min(axis=1, initial=np.inf),
+        lines=np.broadcast_to(at.lines, power_kw.shape),
+        kw_per_a=np.broadcast_to(at.kw_per_a, power_kw.shape),
+    )
     return Wishes(
         from_h=stays.arrival_h[rows],
         until_h=stays.departure_h[rows],
@@ -143,11 +161,23 @@ def _wishes(
         worth=stays.shortfall_weight[rows] * np.where(stays.purpose[rows] == "end of horizon", REFILL_WORTH, 1),
         reported=names.get_indexer(known["station_id"][rows]),
         earlier=names.get_indexer(known["earlier_id"][rows]),
+        bay=bay,
         is_plugged_in=stays.arrival_h[rows] <= 0,
         power_kw=np.where(may_use, power_kw, np.nan),
-        lines=np.broadcast_to(at.lines, power_kw.shape),
+        is_down=is_off & (power_kw * hours < np.minimum(whole_kw * hours, need_kwh[:, None]) - 1e-6),
         circuit=pd.factorize(chargers.circuit_id[own])[0],
+        fuses=fuses,
     )
+
+
+def _circuits_above(circuits: Circuits, rows: Ints) -> tuple[Ints, Bools]:
+    """These rows and all above them, and for each of the first which of those its power passes."""
+    passes = np.zeros((len(rows), len(circuits)), bool)
+    for place, row in enumerate(rows.tolist()):
+        while row != NO_CIRCUIT:
+            passes[place, row], row = True, circuits.parent[row]
+    used = np.flatnonzero(passes.any(axis=0))
+    return used, passes[:, used]
 
 
 def _warn_of_sessions(day: Derivation, known: dict[str, Any], is_stray: Any, until_h: Floats) -> None:
@@ -166,3 +196,8 @@ def _warn_of_idle_circuits(day: Derivation) -> None:
                  AND NOT EXISTS (FROM day_circuits WHERE parent_id = c.circuit_id) ORDER BY 1"""
     if names := [name for (name,) in day.db.execute(query).fetchall()]:
         day.warn("unused circuit", f"no charger names these circuits, so they limit nothing: {first_few(names)}")
+    query = """SELECT circuit_id FROM day_circuits ANTI JOIN limits USING (circuit_id)
+               WHERE limit_kw IS NULL AND limit_a IS NULL ORDER BY 1"""
+    if names := [name for (name,) in day.db.execute(query).fetchall()]:
+        message = f"these circuits have neither limit_a nor limit_kw, so they limit nothing: {first_few(names)}"
+        day.warn("circuit without limit", message)

@@ -55,7 +55,20 @@ def _stays(plan: Plan) -> dict[str, object]:
         "cause": pa.array(plan.causes, pa.string()),
         "charger_id": pa.array(stays.charger_id, pa.string(), mask=stays.charger_id == ""),
         "phases": pa.array(stays.phases, mask=(stays.phases == 0) | (stays.charger_id == "")),
+        **_charger_times(plan),
     }
+
+
+def _charger_times(plan: Plan) -> dict[str, object]:
+    """The stay's own times, but for a wait or a hand-over of more than a minute."""
+    stays, horizon = plan.problem.stays, plan.problem.horizon
+    own_h = np.array([stays.arrival_h, stays.departure_h])
+    plugged_h = np.array([stays.first_step + stays.missed_before, stays.end_step - stays.missed_after])
+    plugged_h = plugged_h * horizon.step_hours
+    differs = np.abs(plugged_h - own_h.clip(0, horizon.steps * horizon.step_hours)) > 1 / 60
+    from_h, until_h = np.where(differs & (stays.step_count > 0), plugged_h, own_h)
+    has_none = stays.charger_id == ""
+    return {"charger_from": instants(horizon, from_h, has_none), "charger_until": instants(horizon, until_h, has_none)}
 
 
 def _site_power(plan: Plan) -> dict[str, object]:

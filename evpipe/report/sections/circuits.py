@@ -11,9 +11,9 @@ LINES = (("L1", "l1_a", BLUE), ("L2", "l2_a", GREEN), ("L3", "l3_a", PURPLE))
 
 def build(report: Report) -> Section | None:
     plugged = report.frame(
-        """SELECT charger_id, vehicle_id, arrival, departure, phases FROM current_stays
-           WHERE day = $day AND charger_id NOT NULL AND arrival < ($day::DATE + 1)::TIMESTAMPTZ
-           ORDER BY charger_id, arrival"""
+        """SELECT charger_id, vehicle_id, charger_from, charger_until, phases FROM current_stays
+           WHERE day = $day AND charger_id NOT NULL AND charger_from < ($day::DATE + 1)::TIMESTAMPTZ
+           ORDER BY charger_id, charger_from"""
     )
     circuits = report.frame(
         """SELECT circuit_id, site_id, max(abs(power_kw)) AS peak_kw, max(limit_kw) AS limit_kw,
@@ -34,7 +34,7 @@ def build(report: Report) -> Section | None:
         names |= {"limit_kw": "Limit (kW)", "peak_a": "Peak on a line (A)", "limit_a": "Limit (A)"}
         blocks.append(Table.of(circuits, "All circuits", **names))
     if len(plugged):
-        names = {"charger_id": "Charger", "vehicle_id": "Vehicle", "arrival": "From", "departure": "Until"}
+        names = {"charger_id": "Charger", "vehicle_id": "Vehicle", "charger_from": "From", "charger_until": "Until"}
         blocks.append(Table.of(plugged, "Who plugs in where", **names, phases="Phases"))
     return Section("Chargers and circuits", blocks) if blocks else None
 
