@@ -107,10 +107,10 @@ WITH intervals AS MATERIALIZED (
         WHERE seconds > 0 AND epoch(i."end") - epoch(i.start) <= 3660
     ) s GROUP BY s.site_id, s.start, step_s HAVING sum(seconds) >= step_s - 1
 ), powers AS (
-    SELECT s.*, m.import_kw NOT NULL AS has_site_meter, s.grid_kw + coalesce(more_kw, 0) AS expected_kw,
-           coalesce(m.import_kw, greatest(expected_kw, 0)) AS drawn_kw,
+    SELECT s.*, m.import_kw NOT NULL AS has_site_meter, s.grid_kw + coalesce(more_kw, 0) AS by_plugs_kw,
+           coalesce(m.import_kw, greatest(by_plugs_kw, 0)) AS drawn_kw,
            -- A meter that does not count exports stands still while the site feeds in.
-           coalesce(m.export_kw, CASE WHEN drawn_kw > 0 THEN 0 ELSE greatest(-expected_kw, 0) END) AS fed_kw,
+           coalesce(m.export_kw, CASE WHEN drawn_kw > 0 THEN 0 ELSE greatest(-by_plugs_kw, 0) END) AS fed_kw,
            vehicles_kw - coalesce(seen_kw, 0) AS unseen_kw
     FROM steps s LEFT JOIN at_sites m USING (site_id, start) LEFT JOIN at_plugs p USING (site_id, start)
     WHERE m.import_kw NOT NULL OR more_kw NOT NULL
@@ -118,7 +118,7 @@ WITH intervals AS MATERIALIZED (
 SELECT day, site_id, start, round(drawn_kw - fed_kw, 9) AS grid_kw, powers.grid_kw AS planned_grid_kw,
        round((drawn_kw * buy_per_kwh - fed_kw * sell_per_kwh) * step_s / 3600, 9) AS cost, powers.cost AS planned_cost,
        CASE WHEN has_site_meter THEN 'site' ELSE 'chargers' END AS source,
-       CASE WHEN has_site_meter THEN round(load_kw + drawn_kw - fed_kw - expected_kw, 9) END AS load_kw,
+       CASE WHEN has_site_meter THEN round(load_kw + drawn_kw - fed_kw - by_plugs_kw, 9) END AS load_kw,
        round(unseen_kw, 9) AS unmetered_vehicles_kw
 FROM powers;
 
