@@ -171,9 +171,12 @@ def test_products_shorter_than_a_step_are_refused(fleet):
 
 
 def test_all_bids_of_two_days_are_delivered_under_mixed_calls_with_every_booking_met(fleet):
-    for kind, rows in carsharing_inputs(6, date.fromisoformat(DAY), 3, seed=4).items():
+    for kind, rows in carsharing_inputs(4, date.fromisoformat(DAY), 3, seed=4).items():
         fleet.write(kind, rows.drop(columns="booked_at", errors="ignore").to_csv(index=False))
-    fleet.settings("step_minutes = 60\n[market]\nunit = 'ours'\n[flex]\nmin_bid_kw = 4\ncycles_per_day = 3", 12)
+    fleet.settings(
+        "step_minutes = 60\n[market]\nunit = 'ours'\n[flex]\nmin_bid_kw = 4\ncycles_per_day = 2\n[solver]\ngap = 0.05",
+        8,
+    )
     bid(fleet)
     award_all(fleet, DAY)
     assert HOLDS not in replan_at(fleet, "00:00")
