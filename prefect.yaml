@@ -20,6 +20,7 @@ definitions:
     limit: 1
     collision_strategy: CANCEL_NEW
 
+# Frequent runs keep UTC: in a local zone, Prefect leaves out the repeated hour in autumn.
 deployments:
   - name: day-ahead
     entrypoint: evpipe_flows.deployments.day_ahead.day_ahead_flow
@@ -29,7 +30,7 @@ deployments:
 
   - name: ingest
     entrypoint: evpipe_flows.deployments.ingest.ingest_flow
-    schedules: [{cron: "10-59/15 * * * *", timezone: "{{ $EVPIPE_TIMEZONE }}"}]
+    schedules: [{cron: "10-59/15 * * * *", timezone: UTC}]
     concurrency_limit: *skip_when_busy
     parameters: *parameters
     work_pool: *work_pool
@@ -48,7 +49,7 @@ deployments:
 
   - name: replan
     entrypoint: evpipe_flows.deployments.replan.replan_flow
-    schedules: [{cron: "12-59/15 * * * *", timezone: "{{ $EVPIPE_TIMEZONE }}"}]
+    schedules: [{cron: "12-59/15 * * * *", timezone: UTC}]
     concurrency_limit: *skip_when_busy
     parameters: *parameters
     work_pool: *work_pool

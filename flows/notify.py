@@ -4,9 +4,10 @@ import json
 import logging
 import time
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from datetime import date
 from pathlib import Path
 from typing import Literal, Protocol
 
@@ -79,8 +80,20 @@ class Notifier:
         span = days[0] if len(days) == 1 else f"{days[0]} to {days[-1]}"
         body = "\n".join(lines[:MOST_LINES] + more)
         if self._send("attention", f"the plan for {span} needs attention", body) and is_replan:
-            with suppress(OSError):
-                self._told.write_text(json.dumps(told | {key: time.time() for key, _ in concerns}), encoding="utf-8")
+            self._remember([key for key, _ in concerns])
+
+    def plans_missing(self, missing: Mapping[date, str]) -> None:
+        """Each text is repeated every few hours while its day has no plan."""
+        told = self._lately_told()
+        for day, text in missing.items():
+            if text not in told and self._send("attention", f"{day} has no plan", text):
+                self._remember([text])
+
+    def _remember(self, keys: Sequence[str]) -> None:
+        told = self._lately_told() | dict.fromkeys(keys, time.time())
+        with suppress(OSError):
+            self._told.parent.mkdir(exist_ok=True)
+            self._told.write_text(json.dumps(told), encoding="utf-8")
 
     def _lately_told(self) -> dict[str, float]:
         """When each concern was last sent, in seconds since the epoch."""

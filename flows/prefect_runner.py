@@ -1,22 +1,27 @@
 """Runs a pipeline's stages as Prefect tasks."""
 
 import logging
+import os
 import re
 import signal
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from inspect import Parameter, Signature
+from pathlib import Path
 from typing import Any
 
 import httpx
 from prefect import Task, flow, get_client, get_run_logger
-from prefect.artifacts import create_table_artifact
+from prefect.artifacts import create_link_artifact, create_table_artifact
 from prefect.blocks.core import Block
 from prefect.blocks.system import Secret
 from prefect.cache_policies import NO_CACHE
 from prefect.exceptions import ObjectNotFound
+from prefect.runtime import flow_run
+from prefect.settings import get_current_settings
 
 from evpipe.errors import EvpipeError
 from evpipe.ingest.downloads.retries import Retries
@@ -25,7 +30,9 @@ from evpipe.settings.sections.operations import Tasks
 from evpipe.settings.sections.solver import Solver
 from evpipe.workspace import Workspace
 
+from .page_server import ADDRESS_VARIABLE
 from .runner import Item, Result, Runner, in_threads
+from .tether import tether
 
 
 class PrefectRunner(Runner):
@@ -33,6 +40,7 @@ class PrefectRunner(Runner):
 
     def __init__(self) -> None:
         self._tasks, self._solver = Tasks(), Solver()
+        self._is_named = False
 
     def call_patiently(self, name: str, retries: Retries, stage: Callable[..., Result], *arguments: Any) -> Result:
         def may_retry(task: Any, run: Any, state: Any) -> bool:
@@ -48,6 +56,16 @@ class PrefectRunner(Runner):
 
     def table(self, key: str, rows: Sequence[dict[str, Any]]) -> None:
         create_table_artifact(list(rows), key=re.sub(r"[^a-z0-9]+", "-", key.lower()))
+
+    def name_after(self, day: object) -> None:
+        if not self._is_named:
+            self._is_named = True
+            with get_client(sync_client=True) as client:
+                client.set_flow_run_name(flow_run.id, f"{flow_run.flow_name} {day}")
+
+    def link(self, page: Path, workspace: Path) -> None:
+        name, served = page.relative_to(workspace / "out").as_posix(), os.environ.get(ADDRESS_VARIABLE)
+        create_link_artifact(served + name if served else page.as_uri(), name, key="report")
 
     def secret(self, name: str) -> str | None:
         if value := super().secret(name):
@@ -67,6 +85,10 @@ class PrefectRunner(Runner):
         return self._tasks.timeout_minutes * 60 + min(self._solver.time_limit_seconds, 1e7)
 
     def _run(self, pipeline: Callable[..., Result], parameters: dict[str, Any]) -> Result:
+        if parameters.get("day"):
+            self.name_after(parameters["day"])
+        elif parameters.get("first_day") and parameters.get("last_day"):
+            self.name_after(f"{parameters['first_day']} to {parameters['last_day']}")
         if parameters.get("workspace"):
             settings = Workspace.open(parameters["workspace"]).settings
             self._tasks, self._solver = settings.get(Tasks), settings.get(Solver)
@@ -121,7 +143,8 @@ def check_api() -> None:
             signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         return get_client(sync_client=True)
 
-    (client,) = in_threads([connect])
+    with _tethering_temporary_server():
+        (client,) = in_threads([connect])
     error = client.api_healthcheck()
     if error is not None:
         cause = str(error) if isinstance(error, httpx.TransportError) else type(error).__name__
@@ -129,6 +152,32 @@ def check_api() -> None:
             f"the Prefect server at {client.api_url.copy_with(userinfo=b'')} does not answer ({cause})\n"
             "  To fix it: start it, unset PREFECT_API_URL, or run with --no-prefect"
         )
+
+
+@contextmanager
+def _tethering_temporary_server() -> Iterator[None]:
+    """From the moment that the block starts one, since its start is much of a run's time."""
+    if get_current_settings().api.url:
+        yield
+        return
+    from prefect.server.api.server import SubprocessASGIServer
+
+    server, is_up = SubprocessASGIServer(), threading.Event()
+
+    def follow(tethered: object) -> None:
+        while True:
+            is_last = is_up.wait(0.02)
+            if (process := server.server_process) and process is not tethered:
+                tether(process.pid)
+                tethered = process
+            if is_last:
+                return
+
+    threading.Thread(target=follow, args=(server.server_process,), daemon=True).start()
+    try:
+        yield
+    finally:
+        is_up.set()
 
 
 class _Call:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from evpipe.errors import EvpipeError
@@ -25,6 +26,8 @@ Result = TypeVar("Result")
 log = logging.getLogger("evpipe.flows")
 HEARTBEAT_SECONDS = 10
 WORKERS = CORES
+MOST_LINKS = 3
+"""A run with more reports links to the fleet's page."""
 
 
 class Runner:
@@ -43,6 +46,8 @@ class Runner:
             notifier.published(outcomes)
             notifier.succeeded()
         self._leave_figures(name, outcomes, result)
+        if parameters.get("workspace"):
+            self._leave_links(Path(parameters["workspace"]).expanduser().resolve(), outcomes)
         return result
 
     def call(self, name: str, stage: Callable[..., Result], *arguments: Any) -> Result:
@@ -68,6 +73,12 @@ class Runner:
     def table(self, key: str, rows: Sequence[dict[str, Any]]) -> None:
         """Leaves a table with the run, where the runner has a place for one. KPIs are left without asking."""
 
+    def name_after(self, day: object) -> None:
+        """Names the run after its day, where the runner has names. The first name stays."""
+
+    def link(self, page: Path, workspace: Path) -> None:
+        """Leaves a link to a page under the workspace's out/, where the runner has a place for one."""
+
     def secret(self, name: str) -> str | None:
         return os.environ.get(name)
 
@@ -82,6 +93,11 @@ class Runner:
 
     def _map(self, name: str, stage: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         return in_threads([partial(stage, item) for item in items])
+
+    def _leave_links(self, root: Path, outcomes: Sequence[Outcome]) -> None:
+        reports = sorted({report for outcome in outcomes if outcome.root == root for report in outcome.reports})
+        for page in reports if len(reports) <= MOST_LINKS else [root / "out" / "index.html"]:
+            self.link(page, root)
 
     def _leave_figures(self, name: str, outcomes: Sequence[Outcome], result: object) -> None:
         rows = [{"day": str(outcome.day or ""), **kpi} for outcome in outcomes for kpi in outcome.kpis]

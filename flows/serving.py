@@ -1,4 +1,4 @@
-"""`evpipe serve`: a workspace's deployments, and a local server for them where there is no other."""
+"""`evpipe serve`: a workspace's deployments and pages, and a local Prefect server where there is no other."""
 
 import logging
 import os
@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, datetime
 from typing import Any
 
 import httpx
@@ -29,10 +30,13 @@ from evpipe.workspace import Workspace
 
 from . import deployments
 from .deployments._shared import Deployment
+from .due import steady_schedule
+from .page_server import ADDRESS_VARIABLE, LOOPBACK, serving_pages
 from .prefect_runner import check_api
+from .tether import tether
+from .watching import watching
 
 log = logging.getLogger("evpipe.flows")
-LOOPBACK = "127.0.0.1"
 SERVER_START_SECONDS = 300
 
 
@@ -57,17 +61,23 @@ def schedules_of(workspace: Workspace) -> dict[str, str]:
     return schedules
 
 
-def serve_workspace(workspace: Workspace, name: str, port: int) -> None:
+def serve_workspace(workspace: Workspace, name: str, port: int, page_port: int | None = None) -> None:
     """Returns when it is interrupted."""
     name, schedules = re.sub(r"[/%&<>]", "-", name), schedules_of(workspace)
     with ExitStack() as stack:
+        pages = serving_pages(workspace.root / "out", page_port or port + 1, or_any_port=page_port is None)
+        os.environ[ADDRESS_VARIABLE] = address = stack.enter_context(pages)
+        stack.callback(os.environ.pop, ADDRESS_VARIABLE)
         if not get_current_settings().api.url:
             stack.enter_context(_local_server(workspace, port))
         check_api()
         served = [_for_prefect(all_deployments()[flow], workspace, name, cron) for flow, cron in schedules.items()]
+        deployment_ids = {flow: deployment.apply() for flow, deployment in zip(schedules, served)}
+        stack.enter_context(watching(workspace, schedules, deployment_ids))
         print(f"Serving {workspace.root} until Ctrl-C. Times are {workspace.zone}.")
         for flow, cron in schedules.items():
             print(f"  {flow + '/' + name:<32}{cron}")
+        print(f"The fleet's page: {address}")
         print(f"Prefect's UI: {get_current_settings().ui_url}", flush=True)
         # asyncio winds down in good order only where it finds Python's own handler.
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -76,9 +86,10 @@ def serve_workspace(workspace: Workspace, name: str, port: int) -> None:
 
 def _for_prefect(deployment: Deployment, workspace: Workspace, name: str, cron: str) -> Any:
     one_or_none = ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW)
+    cron, timezone = steady_schedule(cron, workspace.zone, datetime.now(UTC))
     return deployment.flow.to_deployment(
         name,
-        schedule=Cron(cron, timezone=workspace.settings.general.timezone),
+        schedule=Cron(cron, timezone=timezone),
         parameters={"workspace": str(workspace.root)},
         concurrency_limit=one_or_none if deployment.skips_when_busy else None,
         version=__version__,
@@ -111,6 +122,7 @@ def _local_server(workspace: Workspace, port: int) -> Iterator[None]:
             stderr=output,
             process_group=0,
         )
+    tether(server.pid)
     is_stopping = threading.Event()
     try:
         if not _comes_up(server, api_url):

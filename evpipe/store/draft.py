@@ -73,6 +73,10 @@ class Draft:
         folder.mkdir(exist_ok=True)
         return folder
 
+    def destinations_of(self, name: str) -> tuple[Path, ...]:
+        """Where a file of that name is going to be published."""
+        return tuple(to / name for to, folder in self._outputs.items() if (folder / name).exists())
+
     def drop_outputs(self) -> None:
         self._outputs.clear()
 

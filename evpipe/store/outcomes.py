@@ -31,6 +31,8 @@ class Outcome:
     kpis: list[dict[str, Any]]
     concerns: list[Concern]
     """What leaves readiness unknown, and then the vehicles at risk with the worst first."""
+    reports: tuple[Path, ...] = ()
+    """The pages that it wrote under out/."""
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import secrets
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
@@ -106,7 +106,8 @@ def _finish(run: Run) -> None:
     record_figures(run)
     run.db.execute("UPDATE run_log SET finished_at = ? WHERE run_id = ?", [datetime.now(UTC), run.run_id])
     run.db.execute("INSERT INTO run_inputs SELECT ?, file, sha256 FROM input_files", [run.run_id])
-    outcome = read_outcome(run.db, run.workspace, run.run_id)
+    assert run.draft
+    outcome = replace(read_outcome(run.db, run.workspace, run.run_id), reports=run.draft.destinations_of("report.html"))
     run.db.execute("COMMIT")
     _publish_with_notes(run)
     announce(outcome)

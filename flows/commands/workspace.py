@@ -80,8 +80,9 @@ def port(text: str) -> int:
 
 
 @command(
-    "run the scheduled deployments, with a local Prefect server unless one is configured",
+    "run the scheduled deployments and serve the fleet's page, with a local Prefect server unless one is configured",
     option("--port", type=port, default=4200, help="of the local server and its UI (default: 4200)"),
+    option("--page-port", type=port, help="of the fleet's page (default: the one after --port, or any free one)"),
     option("--name", help="the name of this workspace's deployments (default: that of its folder)"),
 )
 def serve(arguments: Namespace) -> None:
@@ -95,4 +96,4 @@ def serve(arguments: Namespace) -> None:
     configure_prefect()
     from ..serving import serve_workspace
 
-    serve_workspace(workspace, arguments.name or workspace.root.name, arguments.port)
+    serve_workspace(workspace, arguments.name or workspace.root.name, arguments.port, arguments.page_port)

@@ -1,5 +1,6 @@
 """What every deployment is made of."""
 
+import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +12,9 @@ from prefect.runtime import flow_run
 
 from evpipe.workspace import Workspace
 
+from ..due import missing_plans
 from ..notify import Notifier
+from ..page_server import ADDRESS_VARIABLE
 from ..prefect_runner import PrefectRunner
 
 
@@ -42,7 +45,12 @@ def run_pipeline(pipeline: Callable[..., Any], workspace: str, **parameters: Any
     def with_parameters(runner: PrefectRunner, workspace: str) -> Any:
         opened = Workspace.open(workspace)
         values = {name: value(opened) if callable(value) else value for name, value in parameters.items()}
-        return pipeline(runner, workspace, **values)
+        runner.name_after(values.get("day") or f"{scheduled_time().astimezone(opened.zone):%Y-%m-%d %H:%M}")
+        result = pipeline(runner, workspace, **values)
+        # `evpipe serve` looks for itself, and knows whether it is about to catch up.
+        if ADDRESS_VARIABLE not in os.environ:
+            Notifier(runner, name, workspace).plans_missing(missing_plans(opened, datetime.now(UTC)))
+        return result
 
     name = str(flow_run.flow_name)
     try:

@@ -2,6 +2,7 @@ from datetime import date, timedelta
 
 from evpipe.workspace import Workspace
 
+from ..due import DAY_AHEAD_CRON
 from ..pipelines.day_ahead import day_ahead
 from ._shared import Deployment, deployed, run_pipeline, scheduled_day
 
@@ -16,5 +17,4 @@ def day_ahead_flow(workspace: str, day: date | None = None, method: str | None =
     return run_pipeline(day_ahead, workspace, day=day or day_after_scheduled, method=method)
 
 
-# Europe's auction results come at about 13:00 CET, which is 14:00 in its eastern zones.
-DEPLOYMENT = Deployment(day_ahead_flow, cron="20 14 * * *")
+DEPLOYMENT = Deployment(day_ahead_flow, cron=DAY_AHEAD_CRON)

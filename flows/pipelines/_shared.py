@@ -21,6 +21,8 @@ def ingested_run(
     runner: Runner, workspace: Workspace, flow: str, day: date | None = None
 ) -> Iterator[tuple[Run, list[Notice]]]:
     """A run whose inputs are read, and the notices about them. They stay read even if the run then fails."""
+    if day:
+        runner.name_after(day)
     with open_run(workspace, input_tables(), flow, day) as run:
         ingested = runner.call("ingest", ingest, run.db, workspace)
         run.keep_work_so_far()

@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 from evpipe.derive.derivation import Derivation
+from evpipe.errors import InputError
 from evpipe.features.closed_loop.loading import derive_rest_of_day, rest_of_day
 from evpipe.features.closed_loop.publishing import summarise_replan
 from evpipe.features.closed_loop.steadiness import needs_renewal, steadiest
@@ -49,9 +50,9 @@ def replan(runner: Runner, workspace: str, at: datetime | None = None, method: s
 def replan_if_planned(
     runner: Runner, workspace: str, at: datetime | None = None, method: str | None = None
 ) -> Printout:
-    """For a schedule. That a day has no plan, as on the first day of service, is no failure to report 96 times."""
+    """For a schedule. A day with no plan fails at once, without a download or a row in `runs` every few minutes."""
     opened = Workspace.open(workspace)
     day = opened.local_day(rest_of_day(opened, datetime.now(UTC)).start)
     if at is None and not has_plan(opened, day):
-        return Printout(f"{day} has no day-ahead plan, so there is nothing to plan again")
+        raise InputError(f"{day} has no day-ahead plan", remedy=f"run `evpipe run --day {day}`")
     return replan(runner, workspace, at, method)

@@ -2,13 +2,14 @@
 
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -140,7 +141,11 @@ def test_a_served_run_that_starts_late_plans_the_day_it_was_due_for(server):
     run_id = server.schedule(*server.deployments("served"), "2024-06-08T22:30:00Z")
     assert server.end_of(run_id)["type"] == "COMPLETED", server.log.read_text()
     assert server.fleet.rows("SELECT day, status FROM runs") == [(date(2024, 6, 10), "ok")]
-    (artifact,) = server.of_run("artifacts", run_id)
+    assert server.of_run("flow_runs", run_id)[0]["name"] == "day-ahead 2024-06-10"
+    artifact, link = sorted(server.of_run("artifacts", run_id), key=lambda artifact: artifact["key"])
+    address = re.search(r"The fleet's page: (\S+)", server.log.read_text())[1]
+    assert f"({address}2024-06-10/report.html)" in link["data"]
+    assert "Monday, 10 June 2024" in httpx.get(f"{address}2024-06-10/report.html").text
     assert {kpi["name"]: kpi["value"] for kpi in json.loads(artifact["data"])}["cost"] == approx(10 * 0.3)
     stages = {"ingest", "derive", "solve 1 of 1", "fit", "audit", "publish"}
     until(lambda: {task["name"] for task in server.of_run("task_runs", run_id)} == stages)
@@ -159,7 +164,23 @@ def test_a_served_run_that_is_killed_notifies(server, hook, web):
     ]
     run_process.kill()
     assert server.end_of(run_id)["type"] == "CRASHED"
-    assert "crashed" in until(lambda: hook.messages)[0]["body"]
+    failures = until(lambda: [message for message in hook.messages if message["event"] == "failed"])
+    assert "crashed" in failures[0]["body"]
+
+
+def test_serve_catches_up_on_what_fell_due_while_it_was_down(server, fleet, hook, tmp_path):
+    # In this zone it is about noon, so no day ends during the test. Only tomorrow has prices.
+    zone = f"Etc/GMT{datetime.now(UTC).hour - 12:+d}"
+    today = datetime.now(ZoneInfo(zone)).date()
+    tomorrow = today + timedelta(days=1)
+    tables = f'{SERVED.replace("30 0 29 2 *", f"0 6 {today.day} * *")}[notify]\nwebhook_url = "{hook.url}"'
+    (fleet.root / "evpipe.toml").write_text(f'timezone = "{zone}"\nlookahead_hours = 0\n{tables}')
+    fleet.write("prices", f"start,end,buy_per_kwh\n{tomorrow} 00:00,{tomorrow + timedelta(days=1)} 00:00,0.3")
+    env, log = os.environ | server.env | {"PREFECT_RUNNER_POLL_FREQUENCY": "2"}, tmp_path / "serve.log"
+    with background(log, "evpipe_flows.cli", "serve", "-w", fleet.root, "--port", free_port(), env=env) as process:
+        until(lambda: hook.messages or process.poll() is not None)
+    assert fleet.rows("SELECT day FROM latest_plans") == [(tomorrow,)], log.read_text()
+    assert [message["subject"] for message in hook.messages] == [f"evpipe, fleet: {today} has no plan"]
 
 
 def test_a_worker_runs_the_deployments_of_prefect_yaml(server, fleet, tmp_path):

@@ -135,8 +135,9 @@ def test_the_command_needs_a_plan_and_a_time(planned, capsys):
         replan_at(planned, "23:50")
 
 
-def test_a_scheduled_replan_passes_over_a_day_with_no_plan(fleet):
-    assert "nothing to plan again" in replan_if_planned(Runner(), str(fleet.root)).text
+def test_a_scheduled_replan_fails_on_a_day_with_no_plan(fleet):
+    with pytest.raises(InputError, match="has no day-ahead plan"):
+        replan_if_planned(Runner(), str(fleet.root))
 
 
 def test_news_of_trips_after_the_last_replan_lowers_the_next_days_charge(fleet):

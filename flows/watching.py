@@ -1,0 +1,77 @@
+"""What `evpipe serve` does beside the schedules: it makes up for missed runs, and tells of days with no plan."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import copy_context
+from datetime import UTC, date, datetime
+from uuid import UUID
+
+from prefect import get_client
+
+from evpipe.workspace import Workspace
+
+from .due import missed_runs, missing_plans
+from .notify import Notifier
+from .prefect_runner import PrefectRunner
+
+log = logging.getLogger("evpipe.flows")
+HANDOVER_SECONDS = 10
+"""By then Prefect has taken up the schedules, so no run falls between the missed ones and its first."""
+POLL_SECONDS = 2
+CHECK_SECONDS = 600
+
+
+@contextmanager
+def watching(workspace: Workspace, schedules: dict[str, str], deployment_ids: dict[str, UUID]) -> Iterator[None]:
+    stopping = threading.Event()
+
+    def catch_up() -> None:
+        for flow, day in missed_runs(workspace, schedules, datetime.now(UTC)):
+            # The run before may have done this one's work, or the day may have ended meanwhile.
+            if not stopping.is_set() and (flow, day) in missed_runs(workspace, schedules, datetime.now(UTC)):
+                print(f"{flow}: catching up on the run for {day}", flush=True)
+                _run_to_its_end(deployment_ids[flow], flow, day, stopping)
+
+    def check_plans() -> None:
+        while not stopping.wait(CHECK_SECONDS):
+            _tell_of_missing_plans(workspace)
+
+    def start() -> None:
+        if stopping.wait(HANDOVER_SECONDS):
+            return
+        try:
+            catch_up()
+        except Exception as error:
+            log.warning("warning: could not catch up on missed runs: %s", error)
+        if not stopping.is_set():
+            _tell_of_missing_plans(workspace)
+
+    # Apart, so that a run that waits for prices does not hold back the news that its plan is missing.
+    for job in (start, check_plans):
+        threading.Thread(target=copy_context().run, args=(job,), daemon=True).start()
+    try:
+        yield
+    finally:
+        stopping.set()
+
+
+def _run_to_its_end(deployment_id: UUID, flow: str, day: date, stopping: threading.Event) -> None:
+    with get_client(sync_client=True) as client:
+        parameters = {"day": day.isoformat()}
+        run = client.create_flow_run_from_deployment(deployment_id, parameters=parameters, name=f"{flow} {day}")
+        while not (run.state and run.state.is_final()) and not stopping.wait(POLL_SECONDS):
+            run = client.read_flow_run(run.id)
+
+
+def _tell_of_missing_plans(workspace: Workspace) -> None:
+    notifier = Notifier(PrefectRunner(), "serve", str(workspace.root))
+    try:
+        missing = missing_plans(workspace, datetime.now(UTC))
+    except Exception as error:
+        notifier.failed(f"it is not known whether today has a plan: {error}")
+        return
+    notifier.plans_missing(missing)
+    for text in missing.values():
+        log.warning("warning: %s", text)
