@@ -51,6 +51,27 @@ class Tiles:
 
 
 @dataclass(frozen=True)
+class Link:
+    """For a task, or a cell of a table."""
+
+    text: str
+    path: str
+    """Of another published file, from this page's folder."""
+
+
+@dataclass(frozen=True)
+class Task:
+    matter: str
+    action: str
+    link: Link | None = None
+
+
+@dataclass(frozen=True)
+class Tasks:
+    tasks: Sequence[Task]
+
+
+@dataclass(frozen=True)
 class Table:
     rows: pd.DataFrame
     title: str = ""
@@ -64,9 +85,11 @@ class Table:
 
 @dataclass(frozen=True)
 class Chart:
-    """Plotly traces and layout as plain dicts, which may hold arrays and Series. Times are shown as local times.
+    """Traces and layout as plain dicts, which may hold arrays and Series. Times are shown as local times.
 
-    Plotly reads some HTML in labels, so pass users' names through `evpipe.report.charts.plain`.
+    The keys are named as in Plotly's figures. The page's own scripts draw them: assets/marks.js has the kinds of trace
+    (scatter, bar, heatmap) and axes.js the axes. Labels are escaped text with <br> between lines, so
+    pass users' names through `evpipe.report.charts.plain`.
     """
 
     title: str
@@ -88,7 +111,7 @@ class PerChoice:
     values: Any
 
 
-Block = Text | Tiles | Table | Chart
+Block = Text | Tiles | Tasks | Table | Chart
 
 
 @dataclass(frozen=True)

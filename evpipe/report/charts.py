@@ -16,7 +16,7 @@ PALETTE = (BLUE, ORANGE, GREEN, PURPLE, YELLOW, RED, GREY)
 
 
 def plain(text: object) -> str:
-    """A user's text, so that Plotly shows it and does not read it as markup."""
+    """A user's text, so that a chart shows it as it is."""
     return html.escape(str(text), quote=False)
 
 
@@ -27,7 +27,7 @@ def plain_all(texts: Iterable[object]) -> list[str]:
 def step_line(name: str, x: Any, y: Any, colour: str, dash: str = "solid", **more: Any) -> dict[str, Any]:
     """A line that holds each value from its time. See `closed` for showing the last step too.
 
-    `shape` and `width` go to Plotly's line, and other keywords to its trace.
+    `shape` and `width` go to the line, and other keywords to its trace.
     """
     line = {"shape": "hv", "color": colour, "width": 2 if dash == "solid" else 1.5, "dash": dash}
     line |= {key: more.pop(key) for key in ("shape", "width") if key in more}
@@ -72,7 +72,7 @@ def time_layout(y_title: str, y2_title: str | None = None, **more: Any) -> dict[
     if y2_title:
         layout["xaxis"]["anchor"] = "y2"
         layout["yaxis"]["domain"] = [0.34, 1]
-        layout |= {"yaxis2": axis(y2_title, domain=[0, 0.27]), "hoversubplots": "axis", "height": 470}
+        layout |= {"yaxis2": axis(y2_title, domain=[0, 0.27]), "height": 470}
     return layout | more
 
 

@@ -15,7 +15,7 @@ MISSING_INT16 = -32768
 
 
 def jsonable(value: Any, zone: tzinfo) -> Any:
-    """Plotly knows no time zones, so instants become the times on the clocks of `zone`."""
+    """Charts know no time zones, so instants become the times on the clocks of `zone`."""
     if isinstance(value, PerChoice):
         is_numeric = isinstance(value.values, np.ndarray) and value.values.dtype.kind in "fiu"
         return _packed(value.values) if is_numeric else {"perChoice": jsonable(value.values, zone)}

@@ -1,16 +1,6 @@
+// Unpacks the page's charts and draws them.
 "use strict";
 const MISSING = -32768;
-const AXIS = { gridcolor: "#e9edf0", zerolinecolor: "#b9c1c9", automargin: true, title: { standoff: 8 } };
-const TEMPLATE = {
-  layout: {
-    font: { family: "system-ui, 'Segoe UI', Roboto, sans-serif", size: 12, color: "#1d2730" },
-    colorway: ["#1f6fb2", "#e07b1a", "#2a9461", "#7a56b3", "#d9a800", "#c8372d", "#8a939c"],
-    margin: { l: 60, r: 20, t: 34, b: 40 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-    xaxis: AXIS,
-    yaxis: AXIS,
-  },
-};
 
 function unpack(array, choice) {
   array.numbers ??= new Int16Array(Uint8Array.from(atob(array.packed), (c) => c.charCodeAt(0)).buffer);
@@ -32,18 +22,15 @@ function chosen(value, choice) {
 }
 
 const charts = JSON.parse(document.getElementById("charts").textContent);
-const drawn = Array.from(document.querySelectorAll("figure[data-chart]"), (figure) => {
-  const chart = charts[figure.dataset.chart];
-  const select = figure.querySelector("select");
-  const plot = figure.querySelector(".plot");
+for (const figure of document.querySelectorAll("figure[data-chart]")) {
+  const select = figure.querySelector("select"), chart = new Chart(figure.querySelector(".plot"));
   const draw = () => {
-    const { traces, layout } = chosen(chart, select ? select.selectedIndex : 0);
-    layout.height ??= 380;
-    plot.style.height = `${layout.height}px`;
-    const config = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["lasso2d", "select2d", "sendChartToCloud"] };
-    return Plotly.react(plot, traces, { template: TEMPLATE, ...layout }, config);
+    const { traces, layout } = chosen(charts[figure.dataset.chart], select ? select.selectedIndex : 0);
+    chart.show(traces, layout);
   };
   select?.addEventListener("change", draw);
-  return draw();
-});
-Promise.all(drawn).then(() => (document.body.dataset.drawn = "true"));
+  draw();
+}
+const outdated = document.querySelector("[data-from]");
+if (outdated) outdated.hidden = Date.now() < Date.parse(outdated.dataset.from);
+document.body.dataset.drawn = "true";

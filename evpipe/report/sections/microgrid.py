@@ -114,7 +114,7 @@ def _balance(report: Report, site_ids: list[str]) -> Chart:
     if len(batteries):
         charge = PerChoice(by_site(batteries, "charge")[:, :-1])
         traces.append(step_line("Battery charge", times[1:], charge, GREEN, yaxis="y2", shape="linear"))
-    layout = time_layout("kW", "%" if len(batteries) else None, legend={"traceorder": "normal"})
+    layout = time_layout("kW", "%" if len(batteries) else None)
     caption = "Above zero is what takes power, and below zero what gives it. The grid makes up the difference."
     return Chart("Power balance", traces, layout, caption, site_ids, "Site")
 
@@ -139,16 +139,13 @@ def _gantt(title: str, caption: str, spans: pd.DataFrame, vehicles: pd.Index, si
         "y": by_site("socket"),
         "width": 0.8,
         "text": by_site("label"),
-        "textposition": "inside",
-        "insidetextanchor": "middle",
-        "textangle": 0,
         "hovertext": by_site("hover"),
         "hoverinfo": "text",
         "marker": {"color": by_site("colour"), "line": {"color": "white", "width": 1}},
     }
     sockets = int(spans["socket"].max())
     layout = time_layout("Socket", hovermode="closest", showlegend=False, barmode="overlay")
-    layout |= {"height": min(150 + 24 * sockets, 800), "uniformtext": {"minsize": 9, "mode": "hide"}}
+    layout["height"] = min(100 + 24 * sockets, 800)
     layout["yaxis"] |= {"autorange": "reversed", "tick0": 1, "dtick": 1 + sockets // 30, "zeroline": False}
     return Chart(title, [bars], layout, caption, site_ids, "Site")
 

@@ -76,16 +76,8 @@ def _timelines(names: list[str], edges: pd.DatetimeIndex, power_kw: np.ndarray) 
         "zmin": -most_kw,
         "zmax": most_kw,
         "colorscale": [[0, ORANGE], [0.49, "#f3d9bf"], [0.5, "#e4e8ec"], [0.51, "#c3d9ec"], [1, BLUE]],
-        "colorbar": {
-            "title": {"text": "kW"},
-            "thickness": 12,
-            "lenmode": "pixels",
-            "len": 130,
-            "y": 1,
-            "yanchor": "top",
-        },
+        "colorbar": {"title": {"text": "kW"}},
         "ygap": 3,
-        "hoverongaps": False,
         "hovertemplate": "%{y}, %{x|%H:%M}: %{z:.1f} kW<extra></extra>",
     }
     layout = {
@@ -95,10 +87,8 @@ def _timelines(names: list[str], edges: pd.DatetimeIndex, power_kw: np.ndarray) 
             "range": [size - 0.5, -0.5],
             "dtick": 1,
             "showgrid": False,
-            "tickfont": {"size": 11},
         },
-        "height": max(200, 70 + 15 * size),
-        "margin": {"t": 8},
+        "height": max(120, 40 + 15 * size),
     }
     caption = (
         "Blue charges, orange feeds back, grey is plugged in and idle, and white is away or on the street. "

@@ -35,7 +35,7 @@ def _envelope(envelope: pd.DataFrame, currency: str) -> Chart:
     hours = envelope.drop_duplicates("start")
     times = pd.DatetimeIndex([*hours["start"], hours["end"].iloc[-1]])
     prices = sorted(set(envelope["price_per_mwh"]), reverse=True)
-    # Plotly fills a band from the trace before it, so the plan comes again, unseen, before each.
+    # A band is filled from the trace before it, so the plan comes again, unseen, before each.
     edge = step_line("", times, closed(hours["baseline_kw"]), INK, width=0, hoverinfo="skip", showlegend=False)
     traces = []
     for direction, sign, colour in (("down", 1, BLUE), ("up", -1, ORANGE)):
