@@ -18,6 +18,7 @@ from evpipe.ingest.downloads.retries import Retries
 from evpipe.machine import CORES
 from evpipe.store.outcomes import Outcome, collecting_outcomes
 
+from .fleet_page import renew_fleet_page
 from .notify import Notifier
 
 Item = TypeVar("Item")
@@ -32,19 +33,22 @@ MOST_LINKS = 3
 
 class Runner:
     def run(self, name: str, pipeline: Callable[..., Result], parameters: dict[str, Any]) -> Result:
-        """Runs a whole pipeline, leaves the KPIs of what it published, and notifies where that is configured."""
+        """Runs a whole pipeline, notifies where that is configured, renews the fleet's page, and leaves its KPIs."""
         notifier = Notifier(self, name, parameters["workspace"]) if parameters.get("workspace") else None
         with collecting_outcomes() as outcomes:
             try:
                 result = self._run(pipeline, parameters)
             except Exception as error:
                 if notifier:
+                    cause = str(error) if isinstance(error, EvpipeError) else repr(error)
                     notifier.published(outcomes)
-                    notifier.failed(str(error) if isinstance(error, EvpipeError) else repr(error))
+                    notifier.failed(cause)
+                    renew_fleet_page(parameters["workspace"], (name, cause))
                 raise
         if notifier:
             notifier.published(outcomes)
             notifier.succeeded()
+            renew_fleet_page(parameters["workspace"])
         self._leave_figures(name, outcomes, result)
         if parameters.get("workspace"):
             self._leave_links(Path(parameters["workspace"]).expanduser().resolve(), outcomes)

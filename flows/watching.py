@@ -13,6 +13,7 @@ from prefect import get_client
 from evpipe.workspace import Workspace
 
 from .due import missed_runs, missing_plans
+from .fleet_page import renew_fleet_page
 from .notify import Notifier
 from .prefect_runner import PrefectRunner
 
@@ -75,3 +76,5 @@ def _tell_of_missing_plans(workspace: Workspace) -> None:
     notifier.plans_missing(missing)
     for text in missing.values():
         log.warning("warning: %s", text)
+    if missing or not (workspace.root / "out" / "index.html").exists():
+        renew_fleet_page(workspace.root)

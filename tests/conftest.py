@@ -11,6 +11,7 @@ import evpipe_flows
 from evpipe.ingest.schema import input_tables
 from evpipe.store.connection import connect
 from evpipe.store.schema import migrate
+from evpipe_flows.fleet_page import renew_fleet_page
 from evpipe_flows.launch import configure_prefect
 from tests.mock_web import MockWeb
 from tests.support import Fleet, shared
@@ -74,6 +75,19 @@ def no_report(monkeypatch):
     """The page is half of a small run's time."""
     for module in ("_shared", "stages"):
         monkeypatch.setattr(f"evpipe_flows.pipelines.{module}.write_page", lambda *_: None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_fleet_page():
+    """Only the tests that ask for `fleet_page`, and runs in a process of their own, pay for out/index.html."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("evpipe_flows.runner.renew_fleet_page", lambda *_: None)
+        yield
+
+
+@pytest.fixture
+def fleet_page(monkeypatch):
+    monkeypatch.setattr("evpipe_flows.runner.renew_fleet_page", renew_fleet_page)
 
 
 @pytest.fixture(scope="session", autouse=True)

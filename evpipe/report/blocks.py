@@ -34,7 +34,7 @@ class Report:
 @dataclass(frozen=True)
 class Text:
     text: str
-    tone: Literal["plain", "bad"] = "plain"
+    tone: Literal["plain", "lead", "bad"] = "plain"
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,10 @@ def render(
         shown = table.rows.head(table.most_rows)
         return {
             "is_number": [is_numeric_dtype(dtype) and not is_bool_dtype(dtype) for dtype in shown.dtypes],
-            "rows": [[cell if isinstance(cell, Link) else cell_text(cell, day) for cell in row] for row in shown.itertuples(index=False)],
+            "rows": [
+                [cell if isinstance(cell, Link) else cell_text(cell, day) for cell in row]
+                for row in shown.itertuples(index=False)
+            ],
         }
 
     return _template().generate(

@@ -1,16 +1,18 @@
 -- evpipe/features/market/settlement.py does the same sums on arrays.
-CREATE OR REPLACE VIEW settlement AS
+CREATE OR REPLACE MACRO settlement_between(from_day, to_day) AS TABLE
 WITH sold AS (
     SELECT *, sum(if(direction = 'down', called_kw, -called_kw)) OVER (PARTITION BY start) AS net_kw,
            row_number() OVER (PARTITION BY start ORDER BY called_kw DESC, direction DESC) = 1 AS is_first,
            if(direction = 'down', 1, -1) AS sign
-    FROM market_steps
+    FROM market_steps WHERE day BETWEEN from_day AND to_day
 ), planned AS (
     SELECT m.*, f.grid_kw, coalesce(f.expected_kw, 0) AS expected_kw, f.position_kw, f.cost, f.missing_kwh, f.missing_per_kwh,
            f.end_lead_kwh - f.start_lead_kwh AS gained_kwh, avg(f.buy_per_kwh) OVER (PARTITION BY run_id) AS mean_per_kwh
     FROM result_market_steps m JOIN result_fleet_steps f USING (run_id, day, start) WHERE day IN (SELECT day FROM sold)
 ), metered AS (
-    SELECT start, sum(m.grid_kw - p.grid_kw) AS more_kw FROM metered_site_power m JOIN current_site_power p USING (site_id, start)
+    SELECT start, sum(m.grid_kw - p.grid_kw) AS more_kw
+    FROM metered_steps_between((from_day - 3)::TIMESTAMPTZ, (to_day + 4)::TIMESTAMPTZ) m
+    JOIN current_site_power p USING (site_id, start)
     WHERE p.day IN (SELECT day FROM sold) GROUP BY start
 ), steps AS (
     SELECT n.day, n.start, (epoch(n."end") - epoch(n.start)) / 3600 AS hours, n.up_lacking_kw, n.down_lacking_kw,
@@ -53,6 +55,8 @@ WITH sold AS (
 SELECT *, round(revenue + stored_value - imbalance_cost - energy_cost - wear_cost - lost_trip_cost, 6) + 0 AS net FROM rounded
 WHERE direction NOT NULL OR greatest(imbalance_kwh, abs(energy_cost), abs(wear_cost), abs(stored_value), missing_kwh) > 0.00001
 ORDER BY start, direction;
+
+CREATE OR REPLACE VIEW settlement AS FROM settlement_between(DATE '1900-01-01', DATE '2200-01-01');
 
 COMMENT ON VIEW settlement IS 'What awards and calls earn and cost in each step: by the meters, or else by the plans in force.';
 COMMENT ON COLUMN settlement.start IS 'Start of the step.';

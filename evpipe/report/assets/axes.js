@@ -114,7 +114,7 @@ class Axis {
       const digits = Math.min(9, Math.max(0, -Math.floor(Math.log10(step) + 1e-9)));
       return texts(every(this.spec.whole ? Math.max(step, 1) : step), this.spec.whole ? ".0f" : `.${digits}f`);
     }
-    const step = TIME_STEPS.find((ms) => ms >= Math.max(least, this.finest ?? 0));
+    const step = this.spec.tickformat === "%b %Y" ? null : TIME_STEPS.find((ms) => ms >= Math.max(least, this.finest ?? 0));
     // 5 January 1970 was a Monday.
     if (step) return every(step, 4 * DAY).flatMap((ms) => texts([ms], ms % DAY ? "%H:%M" : "%e %b"));
     const months = Math.ceil(least / (31 * DAY));

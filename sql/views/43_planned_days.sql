@@ -34,22 +34,4 @@ SELECT day, round(coalesce(v.cost, s.cost), 6) AS cost, round(coalesce(v.baselin
        round(coalesce(v.peak_kw, s.peak_kw), 6) AS peak_kw, coalesce(vehicles, 0) AS vehicles_at_risk
 FROM stored s LEFT JOIN valued v USING (day) LEFT JOIN risks USING (day) ORDER BY day;
 
-COMMENT ON VIEW planned_days IS 'Like daily, but without metered_cost, which takes long where there are many readings.';
-
-CREATE OR REPLACE VIEW daily AS
-SELECT d.*, round(d.cost + more_cost, 6) AS metered_cost FROM planned_days d
-LEFT JOIN (SELECT day, sum(cost - planned_cost) AS more_cost FROM metered_site_power GROUP BY day) USING (day) ORDER BY day;
-
-COMMENT ON VIEW daily IS 'Each planned day under the plans in force. A day that version 0.2.0 or earlier planned has its stored cost, and no saving.';
-COMMENT ON COLUMN daily.day IS 'The local day.';
-COMMENT ON COLUMN daily.cost IS 'The sites'' energy bills and the generators'' fuel, with what the latest plan still expects to come. Unit: currency.';
-COMMENT ON COLUMN daily.baseline_cost IS 'The same had the fleet always charged on arrival. Unit: currency.';
-COMMENT ON COLUMN daily.saving IS 'What it pays less than on arrival, demand charges, wear and trade included, plus stored_value, less missing_value. Unit: currency.';
-COMMENT ON COLUMN daily.demand_charge IS 'What the day adds to the charges on the month''s peaks. Unit: currency.';
-COMMENT ON COLUMN daily.baseline_demand_charge IS 'The same when charging on arrival. Unit: currency.';
-COMMENT ON COLUMN daily.stored_value IS 'What the batteries gain over the day on those that charge on arrival, at the mean buy price. Unit: currency.';
-COMMENT ON COLUMN daily.missing_value IS 'The price of the energy that drivers lack beyond what they would on arrival. Unit: currency.';
-COMMENT ON COLUMN daily.co2_saving IS 'What it emits less than on arrival, with stored and missing energy counted. Unit: kg.';
-COMMENT ON COLUMN daily.peak_kw IS 'The highest sum of the sites'' grid power. Unit: kW.';
-COMMENT ON COLUMN daily.vehicles_at_risk IS 'Vehicles that leave for a trip, or end a session, short of energy.';
-COMMENT ON COLUMN daily.metered_cost IS 'The cost with metered power in place of planned where there are readings; empty on a day with none. Unit: currency.';
+COMMENT ON VIEW planned_days IS 'Like daily, up to vehicles_at_risk: the later columns take long where there are many readings.';
