@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from evpipe.features.closed_loop.backtest.verdict import verdict
 from evpipe.report.blocks import Chart, Report, Section, Table, Text
 from evpipe.report.charts import INK, PALETTE, plain
 
@@ -21,15 +22,14 @@ def build(report: Report) -> Section | None:
             "text": ["" if pd.isna(level) else f"{level:g}" for level in part["service_level"]],
             "textposition": "bottom center" if policy == "replanning" else "top center",
             "marker": {"color": colour, "size": 9},
-            "cliponaxis": False,
         }
         for colour, (policy, part) in zip((*PALETTE, INK), rows.groupby("policy", sort=False))
     ]
     is_wide = 0 < 10 * rows["short_trips"].min() < rows["short_trips"].max()
     linear: dict[str, object] = (
-        {"rangemode": "tozero"} if rows["short_trips"].any() else {"range": [-0.5, 1], "dtick": 1}
+        {"rangemode": "tozero", "whole": True} if rows["short_trips"].any() else {"range": [-0.5, 1], "dtick": 1}
     )
-    scale = {"type": "log", "dtick": "D2", "minorloglabels": "complete"} if is_wide else linear
+    scale = {"type": "log"} if is_wide else linear
     layout = {
         "xaxis": {"title": {"text": "Trips short of energy"}, **scale},
         "yaxis": {"title": {"text": f"Saving ({plain(report.currency)})"}},
@@ -45,9 +45,12 @@ def build(report: Report) -> Section | None:
                   short_trips AS "Short", lost_trips AS "Lost" FROM backtest"""
     )
     first = rows.iloc[0]
+    headline, *findings = verdict(rows, report.currency)
     blocks = (
+        Text(headline, "lead"),
+        Text(" ".join(findings)),
         Text(
-            f"{first['first_day']:%Y-%m-%d} to {first['last_day']:%Y-%m-%d}: {first['trips']:,} trips and sessions. "
+            f"The days from {first['first_day']:%Y-%m-%d} to {first['last_day']:%Y-%m-%d} were replayed. "
             "Perfect foresight plans day by day and knows every trip. Hindsight is one plan that also knows the prices "
             "of all the days."
         ),
