@@ -15,7 +15,7 @@ CREATE OR REPLACE VIEW calls AS
 WITH read AS (
     -- A fleet that does not bid judges each day on its own.
     SELECT start, "end", direction, power_kw * activation_share AS power_kw, t.activations = 'area' OR t.activations = 'auto'
-               AND max(power_kw * activation_share) OVER (PARTITION BY if(unit IS NULL, start::DATE, NULL)) > most_own_kw AS is_area
+               AND max(power_kw * activation_share) OVER (PARTITION BY CASE WHEN unit IS NULL THEN start::DATE END) > most_own_kw AS is_area
     FROM activations, market_terms t
 ), queued AS (
     SELECT a.start, a."end", a.direction, a.awarded_kw, a.file, a.line, coalesce(sum(b.kw), 0) AS ahead_kw
@@ -24,7 +24,7 @@ WITH read AS (
                b.unit IS DISTINCT FROM t.unit AS is_rival, 1000 * coalesce(awarded_mw, offered_mw * is_rival::INTEGER) AS kw
         FROM asm_bids b, market_terms t WHERE starts_with(coalesce(b.market, ''), t.market) OR b.unit = t.unit
     ) b ON b.start::DATE = a.start::DATE AND b.direction = a.direction AND b.start <= a.start AND a.start < b."end" AND (
-        (coalesce(a.price_per_mwh, 0) - b.price_per_mwh) * if(a.direction = 'up', 1, -1) > 0
+        (coalesce(a.price_per_mwh, 0) - b.price_per_mwh) * CASE WHEN a.direction = 'up' THEN 1 ELSE -1 END > 0
         OR a.price_per_mwh = b.price_per_mwh AND (is_rival OR (b.file, b.line) < (a.file, a.line))
     )
     GROUP BY ALL

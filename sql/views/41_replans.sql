@@ -27,8 +27,8 @@ SELECT day, site_id, start, grid_kw + still_kw AS grid_kw, cost + still_cost AS 
        import_limit_kw, export_limit_kw, buy_per_kwh, sell_per_kwh, still_kw AS expected_kw
 FROM (
     -- Whoever an earlier plan expected has come by now, or has not.
-    SELECT s.*, flow, if(p."end" IS NULL, coalesce(expected_kw, 0), 0) AS still_kw,
-           if(p."end" IS NULL, coalesce(expected_cost, 0), 0) AS still_cost
+    SELECT s.*, flow, CASE WHEN p."end" IS NULL THEN coalesce(expected_kw, 0) ELSE 0 END AS still_kw,
+           CASE WHEN p."end" IS NULL THEN coalesce(expected_cost, 0) ELSE 0 END AS still_cost
     FROM result_site_power s JOIN plans_in_force p USING (run_id) WHERE coalesce(s.start < p."end", true)
 );
 
@@ -68,7 +68,7 @@ WITH planned AS (SELECT day, start, run_id, sum(grid_kw) AS planned_kw FROM curr
          FROM site_power s LEFT JOIN result_fleet_steps USING (run_id, day, start) GROUP BY ALL
      ),
      -- A call counts even if no replan saw it. Plans of earlier versions know only those that they saw.
-     called AS (SELECT day, start, sum(if(direction = 'down', called_kw, -called_kw)) AS kw FROM market_steps GROUP BY ALL)
+     called AS (SELECT day, start, sum(CASE WHEN direction = 'down' THEN called_kw ELSE -called_kw END) AS kw FROM market_steps GROUP BY ALL)
 SELECT day, start, position_kw, coalesce(c.kw, r.requested_kw, 0) AS requested_kw, planned_kw,
        round(planned_kw - position_kw - coalesce(c.kw, r.requested_kw, 0), 6) AS imbalance_kw
 FROM planned JOIN committed USING (day, start) LEFT JOIN result_requests r USING (run_id, day, start)

@@ -1,9 +1,9 @@
 -- evpipe/features/market/settlement.py does the same sums on arrays.
 CREATE OR REPLACE MACRO settlement_between(from_day, to_day) AS TABLE
 WITH sold AS (
-    SELECT *, sum(if(direction = 'down', called_kw, -called_kw)) OVER (PARTITION BY start) AS net_kw,
+    SELECT *, sum(CASE WHEN direction = 'down' THEN called_kw ELSE -called_kw END) OVER (PARTITION BY start) AS net_kw,
            row_number() OVER (PARTITION BY start ORDER BY called_kw DESC, direction DESC) = 1 AS is_first,
-           if(direction = 'down', 1, -1) AS sign
+           CASE WHEN direction = 'down' THEN 1 ELSE -1 END AS sign
     FROM market_steps WHERE day BETWEEN from_day AND to_day
 ), planned AS (
     SELECT m.*, f.grid_kw, coalesce(f.expected_kw, 0) AS expected_kw, f.position_kw, f.cost, f.missing_kwh, f.missing_per_kwh,
@@ -17,12 +17,12 @@ WITH sold AS (
 ), steps AS (
     SELECT n.day, n.start, (epoch(n."end") - epoch(n.start)) / 3600 AS hours, n.up_lacking_kw, n.down_lacking_kw,
            n.imbalance_per_kwh, n.service_per_kwh, n.correction_per_kwh, n.missing_per_kwh, more_kw NOT NULL AS is_metered,
-           n.grid_kw + if(p."end" IS NULL, n.expected_kw, 0) + coalesce(more_kw, 0)
+           n.grid_kw + CASE WHEN p."end" IS NULL THEN n.expected_kw ELSE 0 END + coalesce(more_kw, 0)
                - coalesce(d.position_kw, d.grid_kw) AS moved_kw,
            n.cost - d.cost AS extra_bills,
            n.wear_cost - d.wear_cost AS wear_cost, (n.gained_kwh - d.gained_kwh) * d.mean_per_kwh AS stored_value,
-           if(n.start >= (SELECT min(start) FROM sold WHERE called_kw > 0 AND sold.day = n.day),
-              greatest(n.missing_kwh - d.missing_kwh, 0), 0) AS missing_kwh
+           CASE WHEN n.start >= (SELECT min(start) FROM sold WHERE called_kw > 0 AND sold.day = n.day)
+              THEN greatest(n.missing_kwh - d.missing_kwh, 0) ELSE 0 END AS missing_kwh
     FROM planned n JOIN plans_in_force p USING (run_id)
     JOIN planned d ON d.start = n.start AND d.run_id IN (SELECT run_id FROM latest_plans)
     LEFT JOIN metered ON metered.start = n.start

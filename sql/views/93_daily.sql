@@ -1,15 +1,16 @@
 -- Each reading of a plugged-in vehicle's charge, beside what the plan in force expected at that moment.
+-- Days become instants by way of TIMESTAMP, since DuckDB 1.0 would take midnight in UTC.
 CREATE OR REPLACE MACRO measured_charge_between(from_day, to_day) AS TABLE
 WITH plans AS (
-    SELECT run_id, p.day, epoch(p.day::TIMESTAMPTZ) AS midnight_s, (settings ->> 'step_minutes')::INTEGER * 60 AS step_s,
-           coalesce(p.start, p.day::TIMESTAMPTZ) AS from_at, coalesce(p."end", (p.day + 1)::TIMESTAMPTZ) AS until_at
+    SELECT run_id, p.day, epoch(p.day::TIMESTAMP::TIMESTAMPTZ) AS midnight_s, (settings ->> 'step_minutes')::INTEGER * 60 AS step_s,
+           coalesce(p.start, p.day::TIMESTAMP::TIMESTAMPTZ) AS from_at, coalesce(p."end", (p.day + 1)::TIMESTAMP::TIMESTAMPTZ) AS until_at
     FROM plans_in_force p JOIN run_log USING (run_id) WHERE p.day BETWEEN from_day AND to_day
 ), readings AS (
     -- A reading on the edge of two steps belongs to the one that ends there, whose plan did not know it yet.
-    SELECT run_id, day, vehicle_id, time, soc, step_s,
+    SELECT CASE WHEN time <= until_at THEN run_id END AS run_id, day, vehicle_id, time, soc, step_s,
            to_timestamp(midnight_s + (ceil((epoch(time) - midnight_s) / step_s) - 1) * step_s) AS start
-    FROM (FROM telemetry WHERE time > from_day::TIMESTAMPTZ AND time <= (to_day + 1)::TIMESTAMPTZ) t
-    ASOF JOIN plans p ON t.time > p.from_at WHERE time <= until_at
+    FROM (FROM telemetry WHERE time > from_day::TIMESTAMP::TIMESTAMPTZ AND time <= (to_day + 1)::TIMESTAMP::TIMESTAMPTZ) t
+    ASOF JOIN plans p ON t.time > p.from_at
 ), steps AS (
     SELECT r.*, s.soc AS end_soc, power_kw * step_s / 3600 / nullif(battery_kwh, 0) AS gained_soc,
            epoch(coalesce(plugged_from, s.start)) AS from_s, coalesce(epoch(plugged_until), epoch(s.start) + step_s) AS until_s
@@ -40,7 +41,7 @@ WITH plans AS (
            sum(m.planned_grid_kw) AS planned_kw, sum(m.cost - m.planned_cost) AS more_cost,
            sum(coalesce(m.grid_kw, p.grid_kw)) AS fleet_kw
     FROM current_site_power p
-    LEFT JOIN metered_steps_between((from_day - 3)::TIMESTAMPTZ, (to_day + 4)::TIMESTAMPTZ) m USING (site_id, start)
+    LEFT JOIN metered_steps_between((from_day - 3)::TIMESTAMP::TIMESTAMPTZ, (to_day + 4)::TIMESTAMP::TIMESTAMPTZ) m USING (site_id, start)
     WHERE p.day BETWEEN from_day AND to_day GROUP BY p.day, p.start
 ), power AS (
     SELECT day, greatest(max(baseline_kw), 0) AS baseline_peak_kw, sum(more_cost) AS more_cost,
