@@ -72,8 +72,7 @@ def serve_workspace(workspace: Workspace, name: str, port: int, page_port: int |
             stack.enter_context(_local_server(workspace, port))
         check_api()
         served = [_for_prefect(all_deployments()[flow], workspace, name, cron) for flow, cron in schedules.items()]
-        deployment_ids = {flow: deployment.apply() for flow, deployment in zip(schedules, served)}
-        stack.enter_context(watching(workspace, schedules, deployment_ids))
+        stack.enter_context(watching(workspace, name, schedules))
         print(f"Serving {workspace.root} until Ctrl-C. Times are {workspace.zone}.")
         for flow, cron in schedules.items():
             print(f"  {flow + '/' + name:<32}{cron}")

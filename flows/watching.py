@@ -3,12 +3,14 @@
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from datetime import UTC, date, datetime
+from typing import Any
 from uuid import UUID
 
 from prefect import get_client
+from prefect.exceptions import ObjectNotFound
 
 from evpipe.workspace import Workspace
 
@@ -25,7 +27,8 @@ CHECK_SECONDS = 600
 
 
 @contextmanager
-def watching(workspace: Workspace, schedules: dict[str, str], deployment_ids: dict[str, UUID]) -> Iterator[None]:
+def watching(workspace: Workspace, name: str, schedules: dict[str, str]) -> Iterator[None]:
+    """`name` is that of the workspace's deployments."""
     stopping = threading.Event()
 
     def catch_up() -> None:
@@ -33,7 +36,7 @@ def watching(workspace: Workspace, schedules: dict[str, str], deployment_ids: di
             # The run before may have done this one's work, or the day may have ended meanwhile.
             if not stopping.is_set() and (flow, day) in missed_runs(workspace, schedules, datetime.now(UTC)):
                 print(f"{flow}: catching up on the run for {day}", flush=True)
-                _run_to_its_end(deployment_ids[flow], flow, day, stopping)
+                _run_to_its_end(flow, name, day, stopping)
 
     def check_plans() -> None:
         while not stopping.wait(CHECK_SECONDS):
@@ -58,9 +61,22 @@ def watching(workspace: Workspace, schedules: dict[str, str], deployment_ids: di
         stopping.set()
 
 
-def _run_to_its_end(deployment_id: UUID, flow: str, day: date, stopping: threading.Event) -> None:
+def _deployment_id(client: Any, flow: str, name: str, stopping: threading.Event) -> UUID | None:
+    """Waits until it is being served. None if `serve` ends first."""
+    while not stopping.is_set():
+        with suppress(ObjectNotFound):
+            deployment = client.read_deployment_by_name(f"{flow}/{name}")
+            if not deployment.paused:
+                return deployment.id
+        stopping.wait(POLL_SECONDS)
+    return None
+
+
+def _run_to_its_end(flow: str, name: str, day: date, stopping: threading.Event) -> None:
     with get_client(sync_client=True) as client:
-        parameters = {"day": day.isoformat()}
+        deployment_id, parameters = _deployment_id(client, flow, name, stopping), {"day": day.isoformat()}
+        if deployment_id is None:
+            return
         run = client.create_flow_run_from_deployment(deployment_id, parameters=parameters, name=f"{flow} {day}")
         while not (run.state and run.state.is_final()) and not stopping.wait(POLL_SECONDS):
             run = client.read_flow_run(run.id)
