@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install lock
+.PHONY: demo test lowest lint install lock
 
 demo: .venv/runnable
 	$(BIN)/evpipe demo demo
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+# The oldest pandas and DuckDB that pyproject.toml allows, in front of the locked ones.
+lowest: install
+	rm -rf build/lowest
+	$(BIN)/pip install --quiet --no-deps --no-compile --target build/lowest $$($(BIN)/python -m tests.release.smoke --pins)
+	PYTHONPATH=build/lowest $(BIN)/python -m tests.release.smoke
 
 lint: install
 	$(BIN)/ruff check .

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 from evpipe.errors import EvpipeError
 from evpipe.ingest.downloads.retries import Retries
 from evpipe.machine import CORES
+from evpipe.pandas_options import as_in_pandas_3
 from evpipe.store.outcomes import Outcome, collecting_outcomes
 
 from .fleet_page import renew_fleet_page
@@ -35,7 +36,7 @@ class Runner:
     def run(self, name: str, pipeline: Callable[..., Result], parameters: dict[str, Any]) -> Result:
         """Runs a whole pipeline, notifies where that is configured, renews the fleet's page, and leaves its KPIs."""
         notifier = Notifier(self, name, parameters["workspace"]) if parameters.get("workspace") else None
-        with collecting_outcomes() as outcomes:
+        with as_in_pandas_3(), collecting_outcomes() as outcomes:
             try:
                 result = self._run(pipeline, parameters)
             except Exception as error:

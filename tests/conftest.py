@@ -9,6 +9,7 @@ import pytest
 import evpipe
 import evpipe_flows
 from evpipe.ingest.schema import input_tables
+from evpipe.pandas_options import as_in_pandas_3
 from evpipe.store.connection import connect
 from evpipe.store.schema import migrate
 from evpipe_flows.fleet_page import renew_fleet_page
@@ -67,6 +68,13 @@ def databases_start_migrated(tmp_path_factory):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("evpipe.store.draft.connect", connect_to_copy)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def pandas_as_in_a_flow():
+    """For tests that call a stage by itself."""
+    with as_in_pandas_3():
         yield
 
 

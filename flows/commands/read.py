@@ -50,13 +50,15 @@ def run(arguments: Namespace) -> None:
     from evpipe.ingest.explaining import account, print_rows
     from evpipe.ingest.lone_file import lone_source
     from evpipe.ingest.reading import read_file
+    from evpipe.pandas_options import as_in_pandas_3
 
     source = lone_source(arguments.file, arguments.kind, arguments.workspace, _settings(arguments))
-    read = read_file(source, suggest_on_doubt=True)
-    print(*account(source, read), sep="\n", file=sys.stderr)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
-    print_rows(read)
+    with as_in_pandas_3():
+        read = read_file(source, suggest_on_doubt=True)
+        print(*account(source, read), sep="\n", file=sys.stderr)
+        print_rows(read)
 
 
 def _settings(arguments: Namespace) -> dict[str, Any]:

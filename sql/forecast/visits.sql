@@ -12,7 +12,7 @@ WITH sessions_over AS (
     SELECT coalesce(to_site_id, v.site_id) AS site_id, coalesce(drive_end, "end") AS arrival,
            ((arrival + INTERVAL 21 HOUR)::DATE + INTERVAL 6 HOUR)::TIMESTAMPTZ AS departure,
            least(distance_km * kwh_per_km, (soc_max - soc_min) * battery_kwh) / charge_efficiency AS energy_kwh,
-           later_kw AS charge_kw, coalesce({booked_at}, '-infinity') AS known_at, true AS is_trip
+           later_kw AS charge_kw, coalesce(if(is_shift, NULL, {booked_at}), '-infinity') AS known_at, true AS is_trip
     FROM day_bookings b JOIN day_vehicles v USING (vehicle_id) WHERE NOT has_sessions AND coalesce(drive_end, "end") >= $since
 )
 SELECT site, arrival::DATE - $day::DATE AS day, epoch(arrival) AS arrival_s, epoch(departure) AS departure_s,

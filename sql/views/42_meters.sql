@@ -86,11 +86,16 @@ WITH intervals AS MATERIALIZED (
     -- Between two readings, the energy is taken to have flowed when it was planned to.
     SELECT day, site_id, start, step_s, vehicle_id, rank, seconds / (until_s - from_s) * power_kw AS seen_kw,
            drawn_kwh * coalesce(
-               greatest(planned_kwh, 0) / nullif(sum(greatest(planned_kwh, 0)) OVER one, 0), seconds / sum(seconds) OVER one
+               greatest(planned_kwh, 0) / nullif(all_in_kwh, 0), seconds / all_seconds
            ) - coalesce(fed_kwh * coalesce(
-               greatest(-planned_kwh, 0) / nullif(sum(greatest(-planned_kwh, 0)) OVER one, 0), seconds / sum(seconds) OVER one
+               greatest(-planned_kwh, 0) / nullif(all_out_kwh, 0), seconds / all_seconds
            ), greatest(-planned_kwh, 0)) - planned_kwh AS more_kwh
-    FROM pieces WINDOW one AS (PARTITION BY number)
+    -- In a macro, DuckDB 1.4 cannot take a window inside nullif.
+    FROM (
+        SELECT *, sum(greatest(planned_kwh, 0)) OVER one AS all_in_kwh, sum(greatest(-planned_kwh, 0)) OVER one AS all_out_kwh,
+               sum(seconds) OVER one AS all_seconds
+        FROM pieces WINDOW one AS (PARTITION BY number)
+    )
     QUALIFY rank = min(rank) OVER (PARTITION BY vehicle_id, start)
 ), at_plugs AS (
     SELECT site_id, start, sum(more_kwh * 3600 / step_s) AS more_kw, sum(seen_kw) AS seen_kw FROM spread GROUP BY ALL

@@ -11,6 +11,8 @@ from evpipe.settings.sections.demand import DROPPED_STATUSES, FINISHED_STATUSES,
 from evpipe.store.connection import scalar
 from evpipe.text import first_few
 
+SHIFT_HISTORY = timedelta(days=21)
+"""Enough to learn the month's peak from."""
 LONGEST_ABSENCE = timedelta(days=31)
 """Shifts after the return of a vehicle that is away for longer play no part yet."""
 
@@ -49,7 +51,8 @@ def _list_shifts(day: Derivation, earliest: datetime, days_ahead: int) -> None:
     query = 'SELECT max("end") FROM bookings SEMI JOIN shifts USING (vehicle_id) WHERE start <= ?'
     back = min(scalar(day.db, query, [end]) or end, end + LONGEST_ABSENCE)
     last_day = local_day(max(end + timedelta(days=days_ahead), back)) + timedelta(days=2)
-    list_shift_trips(day.db, day.workspace.zone, local_day(earliest), last_day, day.known_until)
+    first_day = min(local_day(earliest), day.day - SHIFT_HISTORY)
+    list_shift_trips(day.db, day.workspace.zone, first_day, last_day, day.known_until)
 
 
 def _note_overlapped_shifts(day: Derivation) -> None:

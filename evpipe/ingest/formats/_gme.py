@@ -28,7 +28,7 @@ def period_minutes(
     """Hours until 2025; since then numbered periods, whose length is stated or shows in how they are counted."""
     hour, number = _counts(days, hours), _counts(days, numbers)
     text = pd.Series(None, days.index, "str") if granularity is None else clean_text(granularity)
-    stated = text.str.upper().str.replace(r"(?<!\d)1H", "60", regex=True).str.extract(r"(\d+)")[0].astype(float)
+    stated = text.str.upper().str.replace(r"(^|\D)1H", r"\1 60", regex=True).str.extract(r"(\d+)")[0].astype(float)
     stated = stated.where(stated.isin([15, 30, 60]))
     # A day's periods are hours if they all repeat the hour, which only the first quarter-hour also does.
     by_day = clean_text(days).fillna("")

@@ -59,7 +59,7 @@ class Profile:
 
     @cached_property
     def content(self) -> Content:
-        text = clock_text(self.sample.dropna()).str.replace(r"( - |(?<=:\d\d)-(?=\d\d?:\d\d$)).*", "", regex=True)
+        text = clock_text(self.sample.dropna()).str.replace(r" - .*|(:\d\d)-\d\d?:\d\d$", r"\1", regex=True)
         if text.empty:
             return "empty"
         written = read_written(text, "dmy")
