@@ -32,25 +32,29 @@ def demo(arguments: Namespace) -> None:
 
 def _plan_the_week_before(workspace: str, day: date) -> None:
     """Quietly, and without Prefect, which would take longer than the plans."""
-    from .. import api
+    from ..launch import launch
+    from ..pipelines.backfill import backfill
 
+    week = {"first_day": day - timedelta(days=7), "last_day": day - timedelta(days=1)}
     log = logging.getLogger("evpipe")
     log.info("planning the week before %s", day)
     level = log.level
     log.setLevel(logging.WARNING)
     try:
-        api.run_days(workspace, day - timedelta(days=7), day - timedelta(days=1))
+        launch("backfill", backfill, use_prefect=False, workspace=workspace, **week)
     finally:
         log.setLevel(level)
 
 
 def _demo_figures(workspace: str, day: date) -> str:
-    from .. import api
+    from evpipe.store.connection import open_published
+    from evpipe.workspace import Workspace
 
     sql = """SELECT sum(value) FILTER (name = 'saving'), max(value) FILTER (name = 'peak'),
                     max(baseline_value) FILTER (name = 'peak')
              FROM kpis WHERE day BETWEEN $day::DATE - 7 AND $day"""
-    saving, peak_kw, baseline_kw = api.query(workspace, sql, {"day": day}).iloc[0]
+    with open_published(Workspace.open(workspace)) as db:
+        ((saving, peak_kw, baseline_kw),) = db.execute(sql, {"day": day}).fetchall()
     return (
         f"With the week before, the plans save {saving:,.0f} CHF, and the peak is {peak_kw:.0f} kW"
         f" against {baseline_kw:.0f} kW when charging on arrival."
