@@ -56,7 +56,7 @@ def assign(wishes: Wishes) -> Assignment:
     best, best_served = None, -np.inf
     for keeps, order in ((True, by_arrival), (False, by_arrival), (True, by_need), (False, by_need)):
         found = _in_order(wishes, order, stays_put | keeps)
-        served = wishes.worth @ _served_kwh(wishes, found)
+        served = float(wishes.worth @ _served_kwh(wishes, found))
         if served > best_served + 1e-6:
             best, best_served = found, served
         if served >= all_served - 1e-6:
@@ -69,7 +69,7 @@ def _served_kwh(wishes: Wishes, found: Assignment) -> Floats:
     """An estimate, in which stays that ask too much of a circuit all get the same share less."""
     rows, served_kwh = np.flatnonzero(found.charger != NONE), np.zeros(len(found.charger))
     served_kwh[rows] = _wanted_kw(wishes, found, rows) * (found.until_h - found.from_h)[rows]
-    for row in np.flatnonzero((served_kwh > 0) & wishes.fuses.is_under.any(axis=1)[found.charger]).tolist():
+    for row in np.flatnonzero((served_kwh > 0) & (wishes.fuses.is_under.sum(axis=1) > 0)[found.charger]).tolist():
         others = _meeting(found, row)
         load = wishes.fuses.load(others, found.charger[others], _beside_kw(wishes, found, row, others))
         served_kwh[row] *= wishes.fuses.share_that_fits(row, found.charger[row], load)
