@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Mapping
 from datetime import date, time
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from evpipe.ingest.kinds import Kind, all_kinds
 from evpipe.settings.loading import parse_settings
 from evpipe.spelling import use_instead
 
-Input = pd.DataFrame | str | Path
+Input: TypeAlias = pd.DataFrame | str | Path
 """Rows, or the path of a file or folder that holds them."""
 
 
