@@ -3,7 +3,7 @@
 python -m benchmarks.market --activations CSV --bids XLSX --prices CSV [--cars N] [--first DAY] [--days N]
 
 The files are netztransparenz.de's activations, one day's anonymous bids from regelleistung.net, and SMARD's day-ahead
-prices. docs/market.md lists what is assumed.
+prices. docs/validation.md lists what is assumed.
 """
 
 import argparse

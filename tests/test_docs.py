@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from evpipe.ingest import reference as inputs_reference
+from evpipe.publish import reference as views_reference
 from evpipe.settings import reference as settings_reference
 from evpipe_flows.cli import build_parser
 
@@ -12,7 +13,9 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize(("page", "module"), [("inputs", inputs_reference), ("settings", settings_reference)])
+@pytest.mark.parametrize(
+    ("page", "module"), [("inputs", inputs_reference), ("settings", settings_reference), ("views", views_reference)]
+)
 def test_the_generated_pages_are_current(page, module):
     written = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
     assert written == module.reference_page(), f"run: python -m {module.__name__} > docs/{page}.md"

@@ -1,1 +1,1 @@
-"""Forecasts of series, and the reserve for trips that are not booked yet. docs/forecasts.md describes both."""
+"""Forecasts of series, and the reserve for trips that are not booked yet."""

@@ -2,7 +2,7 @@
 
 The result is two *called schedules*: one in which every `up` award is called in full, and one for `down`. In the steps
 with no award of its direction, each returns towards the plan as fast as it can. Under any other pattern of calls, a
-battery's energy stays in the *corridor* between the two. docs/market.md gives the argument.
+battery's energy stays in the *corridor* between the two. docs/methods.md gives the argument.
 
 A battery's *gap* is how far a called schedule has moved its stored energy from the plan's.
 """

@@ -1,4 +1,4 @@
-"""What audited appointments achieve. docs/balancing.md defines the figures."""
+"""What audited appointments achieve. docs/views.md defines the figures."""
 
 from dataclasses import asdict, dataclass
 from functools import cached_property

@@ -61,7 +61,11 @@ VEHICLES = Kind(
         Column("wear_per_kwh", "number", "Cost of each kWh fed back.", "currency/kWh", default=0.0, at_least=0),
         Column("self_discharge_per_day", "fraction", "Share of charge lost in a parked day.", default=0.0, at_most=0.5),
         Column(
-            "phases", "integer", "Phases that it uses on AC, from the first pin; 3 if empty.", at_least=1, at_most=3
+            "phases",
+            "integer",
+            "Phases that it uses on AC, from the first pin. If empty 3, or 1 below 4.14 kW.",
+            at_least=1,
+            at_most=3,
         ),
         Column("charger_id", "text", "Its own bay at its home, which no other vehicle is given."),
         Column("priority", "integer", "When power is short, a higher number comes first.", default=0),

@@ -1,4 +1,4 @@
-"""The day's key figures, each beside that of charging on arrival. docs/results.md defines them."""
+"""The day's key figures, each beside that of charging on arrival. docs/views.md defines them."""
 
 import numpy as np
 

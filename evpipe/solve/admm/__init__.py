@@ -1,6 +1,6 @@
 """ADMM after Nespoli et al., National-scale bi-directional EV fleet control for ancillary service provision.
 
-docs/admm.md describes the method. numba is imported by the first solve, not with this package.
+docs/methods.md describes the method. numba is imported by the first solve, not with this package.
 """
 
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""A site's two-stage stochastic programme. docs/expectations.md has the equations.
+"""A site's two-stage stochastic programme.
+
+    minimise    mean over scenarios k of  cost(x_k, Σ_v y_kv) + 0.9 · shortfall price · Σ_v lacking_kv
+    such that   Σ_t y_kvt Δt + lacking_kv = energy_kv,   0 ≤ y_kvt ≤ power_kv while visit v is there
+                x_kt = x_t in the first step, and until the first visit of any scenario
 
 Each scenario is a copy of the exact model without its binaries, in which one more stay draws what the scenario's
 visitors take. The copies share their powers until the first visitor has come: that is the decision for now.

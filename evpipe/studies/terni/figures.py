@@ -54,7 +54,7 @@ NOTES = [
     "With both services the cars can hold the whole balance, and the archive of hho shrinks to that one point. "
     "_hho_congestion is the evening alone, from the morning's charge, where they cannot and the hours compete.",
     "hho follows the paper, but its repair step is a reconstruction. The paper gives no reference front and no "
-    "baseline for flexibility, so those figures rest on the definitions in docs/balancing.md and are not comparable.",
+    "baseline for flexibility, so those figures rest on the definitions in docs/views.md and are not comparable.",
 ]
 
 

@@ -60,7 +60,7 @@ def test_an_impossible_timetable_is_driven_at_top_speed():
 
 @pytest.mark.parametrize(("name", "measured_kwh_per_km"), [("MANHATTAN", 1.888), ("OCC", 1.410)])
 def test_standard_cycles_against_a_measured_bus(tmp_path, name, measured_kwh_per_km):
-    """Altoona test 2020-05: a 40 ft bus of 17,472 kg with its load, metered at the plug. See docs/buses.md."""
+    """Altoona test 2020-05: a 40 ft bus of 17,472 kg with its load, metered at the plug. See docs/validation.md."""
     seconds, mph = loadmat(shared(f"real/bus/CYC_{name}.mat"))["cyc_mph"].T.astype(float)
     Fleet(tmp_path).settings()
     with connect(None, "UTC") as db:
