@@ -15,6 +15,8 @@ def as_in_pandas_3() -> AbstractContextManager[object]:
         return nullcontext()
     # DuckDB 1.4 reaches such text by a name that pandas 2 is about to drop.
     warnings.filterwarnings("ignore", r"ArrowStringArray\w*\._data is", FutureWarning, "evpipe")
+    # It announces what pandas 3 does, for which the code is written.
+    warnings.filterwarnings("ignore", "The behavior of DataFrame concatenation", FutureWarning, "evpipe")
     return pd.option_context(
         "future.infer_string", True, "mode.copy_on_write", True, "future.no_silent_downcasting", True
     )
