@@ -14,6 +14,7 @@ from evpipe.settings.sections.closed_loop import Backtest
 from evpipe.settings.sections.demand import DROPPED_STATUSES, NO_SHOW_STATUSES
 from evpipe.settings.sections.objective import Objective
 from evpipe.store.connection import Database, arrays, has_table, registered, run_script, scalar
+from evpipe.text import counted
 
 DRAWN_DAYS = 30
 """A booking that began this long before the first day is history, and needs no time drawn for it."""
@@ -90,10 +91,10 @@ def _say_what_is_drawn(days: Derivation) -> None:
     ((booked, cancelled),) = days.db.execute(query, [days.horizon.start, days.horizon.day_end]).fetchall()
     if booked:
         shares = "20% within an hour of their start and 34% more than a day ahead"
-        days.inform("backtest", f"{booked:,} bookings have no booked_at; it is drawn, {shares}")
+        days.inform("backtest", f"{counted(booked, 'booking')} with no booked_at: it is drawn, {shares}")
     if cancelled:
         span = "evenly between booking and start"
-        days.inform("backtest", f"{cancelled:,} cancelled bookings have no cancelled_at; it is drawn, {span}")
+        days.inform("backtest", f"{counted(cancelled, 'cancelled booking')} with no cancelled_at: it is drawn, {span}")
 
 
 class Export:

@@ -36,13 +36,13 @@ def build(report: Report) -> Section | None:
         "hovermode": "closest",
     }
     table = report.frame(
-        """SELECT policy AS "Policy", service_level::VARCHAR AS "Level", delivered_kwh AS "Delivered (kWh)",
+        """SELECT policy AS "Policy", service_level::VARCHAR AS "Level", saving AS "Saving", short_trips AS "Short",
+                  lost_trips AS "Lost", net_cost AS "Net cost", delivered_kwh AS "Delivered (kWh)",
                   peak_kw AS "Peak (kW)", energy_bill AS "Bill", demand_charge AS "Demand charge",
                   imbalance_cost AS "Imbalance", service_revenue AS "Services",
                   other_costs - demand_charge AS "Other",
                   shortfall_cost AS "Shortfalls",
-                  energy_adjustment AS "Energy not stored", net_cost AS "Net cost", saving AS "Saving",
-                  short_trips AS "Short", lost_trips AS "Lost" FROM backtest"""
+                  energy_adjustment AS "Energy not stored" FROM backtest"""
     )
     first = rows.iloc[0]
     headline, *findings = verdict(rows, report.currency)

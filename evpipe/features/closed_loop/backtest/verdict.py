@@ -23,7 +23,8 @@ def verdict(rows: pd.DataFrame, currency: str) -> list[str]:
         share = f" ({saving / arrival['net_cost']:.0%})" if arrival["net_cost"] >= saving else ""
         outcome = f"saved {money(saving)}{share} against"
     else:
-        headline = "Planning saves nothing here" + (", but leaves fewer vehicles short." if more_short < 0 else ".")
+        service = ", but leaves fewer vehicles short" if more_short < 0 else ", and leaves more vehicles short"
+        headline = f"Planning saves nothing here{service if more_short else ''}."
         outcome = f"cost {money(saving)} more than" if saving < -NOTICED_MONEY else "cost the same as"
     days = counted((pd.Timestamp(best["last_day"]) - pd.Timestamp(best["first_day"])).days + 1, "day")
     level = f" at a service level of {best['service_level']:g}" if len(replanning) > 1 else ""
