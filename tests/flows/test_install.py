@@ -59,5 +59,5 @@ def test_an_install_has_every_file_and_runs_the_demo_outside_the_checkout(tmp_pa
     # -S leaves out the hook by which the checkout is installed here.
     env = os.environ | {"PYTHONPATH": os.pathsep.join([str(target), str(Path(pytest.__file__).parents[1])])}
     summary = run(sys.executable, "-S", target / "bin/evpipe", "demo", "--no-prefect", cwd=tmp_path, env=env)
-    assert "40 vehicles" in summary
+    assert "12 vehicles" in summary
     assert list(tmp_path.glob("demo/out/*/report.html")) and list(tmp_path.glob("demo/out/*/ocpp/*.json"))

@@ -81,7 +81,8 @@ def leave_room(day: Derivation) -> None:
 
     options, alone = day.settings.get(Solver).options(), without_fleet_terms(problem)
     deadline_epoch_s = options.started_epoch_s + TIME_SHARE * options.time_limit_seconds
-    limit_kw, levels_kw, leaves_room = problem.sites.import_limit_kw.copy(), {}, not _serves_a_market(day)
+    limit_kw, leaves_room = problem.sites.import_limit_kw.copy(), not _serves_a_market(day)
+    levels_kw: dict[int, float] = {}
     # Open sessions are offered more than they will take. That surplus is room enough.
     guessing = sites_with_guesses(day)
     for site in _contested_sites(problem, outlook.visits, outlook.scenarios).tolist():
@@ -122,7 +123,9 @@ def _contested_sites(problem: Problem, visits: Visits, count: int) -> Ints:
         drawn_kw = np.bincount(cells, visits.charge_kw[visit] * has_come, most_kw.size)
         most_kw = np.maximum(most_kw, drawn_kw.reshape(most_kw.shape))
     free_kw = np.minimum(sites.import_limit_kw - sites.own_kw, sites.station_limit_kw)
-    is_tight = ((most_kw > 0) & (most_kw + problem.site_sums(stays.charge_kw[stays.slot_stay]) > free_kw)).any(axis=1)
+    is_tight = ((most_kw > 0) & (most_kw + problem.site_sums(stays.charge_kw[stays.slot_stay]) > free_kw)).sum(
+        axis=1
+    ) > 0
     is_tight[[peak.site for peak in problem.terms.peaks if peak.site is not None]] = True
     group = trip_groups(problem)
     # Sites that one-way trips join cannot be planned alone, and a start-only charge needs all its power.

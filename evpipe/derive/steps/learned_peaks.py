@@ -123,7 +123,12 @@ def _learn(day: Derivation, month: date, sites: Ints, end_day: date) -> list[tup
     options = replace(day.settings.get(Solver).options().for_side_solve(0.1), gap=0.001)
     grid_kw = solve(replace(replayed, terms=replace(replayed.terms, peaks=priced)), "exact", options).grid_kw(replayed)
     return [
-        (replayed.sites.site_id[peak.site], peak.times, peak.above_per_kw, peak.readings_kw(grid_kw).max(initial=0.0))
+        (
+            str(replayed.sites.site_id[peak.site]),
+            peak.times,
+            peak.above_per_kw,
+            peak.readings_kw(grid_kw).max(initial=0.0),
+        )
         for peak in replayed.terms.peaks
     ]
 

@@ -11,7 +11,6 @@ visitors take. The copies share their powers until the first visitor has come: t
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from evpipe.problem import Floats, Ints, PeakCost, Problem, Stays
 from evpipe.problem.arrays import join_rows
@@ -120,7 +119,7 @@ class _Copies:
         self._row_lower, self._row_upper = np.tile(one.row_lower, count), np.tile(one.row_upper, count)
         self._entries = [(row + copy * height, self.column[copy, column], factor) for copy in range(count)]
 
-    def add_columns(self, cost: Floats, upper: ArrayLike) -> Ints:
+    def add_columns(self, cost: Floats, upper: Floats | float) -> Ints:
         first, zeros = len(self._cost), np.zeros(len(cost))
         self._cost, self._preference = np.append(self._cost, cost), np.append(self._preference, zeros)
         self._lower, self._upper = np.append(self._lower, zeros), np.append(self._upper, zeros + upper)
@@ -138,4 +137,5 @@ class _Copies:
         row, column, factor = map(np.concatenate, zip(*self._entries))
         bounds = self._row_lower, self._row_upper, self._lower, self._upper
         is_integer = np.zeros(len(self._cost), bool)
-        return Matrix(self._cost, (row, column, factor), *bounds, is_integer, preference=self._preference)
+        cost, preference = self._cost.astype(float), self._preference.astype(float)
+        return Matrix(cost, (row, column, factor), *bounds, is_integer, preference=preference)
