@@ -70,37 +70,75 @@ WITH intervals AS MATERIALIZED (
 ), plans AS (
     SELECT run_id, p.day, p."end" AS until_at, (settings ->> 'step_minutes')::INTEGER * 60 AS step_s
     FROM plans_in_force p JOIN run_log USING (run_id) WHERE p.day IN (SELECT day FROM by_day)
+), steps AS (
+    SELECT s.*, step_s FROM result_site_power s JOIN plans USING (run_id) WHERE coalesce(s.start < until_at, true)
+), visits AS (
+    -- The sessions as they are known now, under the names that plans give them. One that was never closed ends with the next.
+    SELECT coalesce(session_id, s.vehicle_id || '@' || epoch(arrival)::BIGINT, CASE WHEN count(*) OVER twins = 1 THEN
+               'session ' || strftime(arrival, '%Y-%m-%d %H:%M:%S') || coalesce(' at ' || s.site_id, '') || ' (1)' END) AS stay_id,
+           s.vehicle_id, station_id, epoch(arrival) AS came_s, coalesce(epoch(departure), least(
+               CASE WHEN station_id NOT NULL THEN epoch(lead(arrival) OVER (PARTITION BY s.site_id, station_id ORDER BY arrival)) END,
+               CASE WHEN s.vehicle_id NOT NULL THEN epoch(lead(arrival) OVER (PARTITION BY s.vehicle_id ORDER BY arrival)) END
+           ), 'inf'::DOUBLE) AS left_s,
+           coalesce(s.site_id, c.site_id, v.site_id, (SELECT min(site_id) FROM steps HAVING min(site_id) = max(site_id))) AS site_id
+    FROM sessions s LEFT JOIN chargers c ON c.charger_id = s.station_id LEFT JOIN fleet_vehicles v ON v.vehicle_id = s.vehicle_id
+    WHERE coalesce(departure >= since, true) AND arrival <= until AND EXISTS (FROM intervals WHERE kind <> 'site')
+    WINDOW twins AS (PARTITION BY arrival, s.site_id, session_id, s.vehicle_id)
 ), plugs AS (
-    SELECT s.day, s.vehicle_id, s.site_id, s.start, step_s, s.power_kw, epoch(coalesce(plugged_from, s.start)) AS from_s,
-           coalesce(epoch(plugged_until), epoch(s.start) + step_s) AS until_s,
-           unnest(['session', 'vehicle', 'charger']) AS kind, unnest([1, 2, 3]) AS rank,
-           unnest([CASE WHEN t.purpose <> 'trip' THEN t.stay_id END, s.vehicle_id, coalesce(t.charger_id, e.station_id)]) AS name
+    SELECT s.day, s.vehicle_id, s.site_id, s.start, step_s, CASE WHEN t.purpose <> 'trip' THEN t.stay_id END AS stay_id,
+           coalesce(t.charger_id, e.station_id) AS charger_id, epoch(coalesce(plugged_from, s.start)) AS from_s,
+           coalesce(epoch(plugged_until), epoch(s.start) + step_s) AS planned_until_s,
+           greatest(from_s, least(planned_until_s, left_s)) AS until_s, s.power_kw * step_s / (planned_until_s - from_s) AS plug_kw
     FROM result_schedule s JOIN plans USING (run_id) JOIN result_stays t USING (run_id, stay)
-    LEFT JOIN sessions e ON e.session_id = t.stay_id AND t.purpose <> 'trip'
+    LEFT JOIN visits e ON e.stay_id = CASE WHEN t.purpose <> 'trip' THEN t.stay_id END
     WHERE coalesce(s.start < until_at, true) AND EXISTS (FROM intervals WHERE kind <> 'site')
 ), pieces AS (
-    SELECT p.*, number, drawn_kwh, fed_kwh, least(until_s, epoch(i."end")) - greatest(from_s, epoch(i.start)) AS seconds,
-           power_kw * step_s / (until_s - from_s) * seconds / 3600 AS planned_kwh
-    FROM plugs p JOIN by_day i USING (day, kind, name) WHERE from_s < epoch(i."end") AND until_s > epoch(i.start)
+    SELECT p.day, site_id, p.start, step_s, vehicle_id, stay_id, rank, number, drawn_kwh, fed_kwh, true AS is_planned,
+           least(until_s, epoch(i."end")) - greatest(from_s, epoch(i.start)) AS seconds, plug_kw * seconds / 3600 AS planned_kwh
+    FROM (
+        SELECT *, unnest(['session', 'vehicle', 'charger']) AS kind, unnest([1, 2, 3]) AS rank,
+               unnest([stay_id, vehicle_id, charger_id]) AS name
+        FROM plugs WHERE from_s < until_s
+    ) p JOIN by_day i USING (day, kind, name) WHERE from_s < epoch(i."end") AND until_s > epoch(i.start)
+    UNION ALL
+    -- A car draws from its arrival, and not only from the first plan that knows of it.
+    SELECT u.day, u.site_id, s.start, step_s, coalesce(vehicle_id, stay_id), stay_id, rank, number, drawn_kwh, fed_kwh, false,
+           least(until_s, epoch(s.start) + step_s) - greatest(from_s, epoch(s.start)), 0
+    FROM (
+        SELECT e.*, day, number, drawn_kwh, fed_kwh, greatest(came_s, epoch(i.start)) AS from_s, least(left_s, epoch(i."end")) AS until_s
+        FROM (
+            SELECT *, unnest(['session', 'vehicle', 'charger']) AS kind, unnest([1, 2, 3]) AS rank,
+                   unnest([stay_id, vehicle_id, station_id]) AS name
+            FROM visits WHERE stay_id NOT NULL
+        ) e JOIN by_day i USING (kind, name) WHERE came_s < epoch(i."end") AND left_s > epoch(i.start)
+    ) u JOIN steps s ON s.day = u.day AND s.site_id = u.site_id AND from_s < epoch(s.start) + step_s AND until_s > epoch(s.start)
+    WHERE NOT EXISTS (FROM plugs p WHERE p.start = s.start AND p.vehicle_id = coalesce(u.vehicle_id, u.stay_id))
+      AND NOT EXISTS (FROM plugs p WHERE p.start = s.start AND p.stay_id = u.stay_id)
 ), spread AS (
-    -- Between two readings, the energy is taken to have flowed when it was planned to.
-    SELECT day, site_id, start, step_s, vehicle_id, rank, seconds / (until_s - from_s) * power_kw AS seen_kw,
-           drawn_kwh * coalesce(
-               greatest(planned_kwh, 0) / nullif(all_in_kwh, 0), seconds / all_seconds
-           ) - coalesce(fed_kwh * coalesce(
+    -- Between two readings, the energy is taken to have flowed when it was planned to. A surplus came before the plan.
+    SELECT site_id, start, step_s, planned_kwh AS seen_kwh,
+           CASE WHEN all_in_kwh = 0 THEN drawn_kwh * seconds / all_seconds
+                WHEN is_planned THEN (drawn_kwh - early_kwh) * greatest(planned_kwh, 0) / all_in_kwh
+                ELSE early_kwh * seconds / early_seconds END
+           - coalesce(fed_kwh * coalesce(
                greatest(-planned_kwh, 0) / nullif(all_out_kwh, 0), seconds / all_seconds
            ), greatest(-planned_kwh, 0)) - planned_kwh AS more_kwh
     -- In a macro, DuckDB 1.4 cannot take a window inside nullif.
     FROM (
-        SELECT *, sum(greatest(planned_kwh, 0)) OVER one AS all_in_kwh, sum(greatest(-planned_kwh, 0)) OVER one AS all_out_kwh,
-               sum(seconds) OVER one AS all_seconds
-        FROM pieces WINDOW one AS (PARTITION BY number)
+        SELECT *, least(greatest(drawn_kwh - all_in_kwh, 0), drawn_kwh * early_seconds / all_seconds) AS early_kwh FROM (
+            SELECT *, sum(greatest(planned_kwh, 0)) OVER one AS all_in_kwh, sum(greatest(-planned_kwh, 0)) OVER one AS all_out_kwh,
+                   sum(seconds) OVER one AS all_seconds, sum(CASE WHEN is_planned THEN 0 ELSE seconds END) OVER one AS early_seconds
+            FROM pieces WINDOW one AS (PARTITION BY number)
+        )
     )
     QUALIFY rank = min(rank) OVER (PARTITION BY vehicle_id, start)
+), gone AS (
+    -- A metered car that has left draws nothing, whatever its last plan says.
+    SELECT site_id, start, step_s, plug_kw * (planned_until_s - until_s) / 3600 AS seen_kwh, -seen_kwh AS more_kwh
+    FROM plugs WHERE until_s < planned_until_s AND plug_kw <> 0 AND stay_id IN (SELECT stay_id FROM pieces)
 ), at_plugs AS (
-    SELECT site_id, start, sum(more_kwh * 3600 / step_s) AS more_kw, sum(seen_kw) AS seen_kw FROM spread GROUP BY ALL
-), steps AS (
-    SELECT s.*, step_s FROM result_site_power s JOIN plans USING (run_id) WHERE coalesce(s.start < until_at, true)
+    SELECT site_id, start, sum(more_kwh * 3600 / step_s) AS more_kw, sum(seen_kwh * 3600 / step_s) AS seen_kw
+    FROM (FROM spread UNION ALL FROM gone) GROUP BY ALL
 ), at_sites AS (
     SELECT s.site_id, s.start, sum(share * drawn_kwh) * 3600 / step_s AS import_kw, sum(share * fed_kwh) * 3600 / step_s AS export_kw
     FROM (

@@ -38,7 +38,7 @@ WITH plans AS (
     WHERE day BETWEEN from_day AND to_day AND leaves_in_day AND purpose <> 'end of horizon' GROUP BY day
 ), fleet_steps AS (
     SELECT p.day, p.start, sum(p.baseline_grid_kw) AS baseline_kw, sum(m.grid_kw) AS metered_kw,
-           sum(m.planned_grid_kw) AS planned_kw, sum(m.cost - m.planned_cost) AS more_cost,
+           sum(m.planned_grid_kw) AS planned_kw, sum(m.cost - p.cost) AS more_cost,
            sum(coalesce(m.grid_kw, p.grid_kw)) AS fleet_kw
     FROM current_site_power p
     LEFT JOIN metered_steps_between((from_day - 3)::TIMESTAMP::TIMESTAMPTZ, (to_day + 4)::TIMESTAMP::TIMESTAMPTZ) m USING (site_id, start)

@@ -123,3 +123,63 @@ def test_the_sites_meter_corrects_its_load_and_its_peak(fleet, command):
     )
     assert fleet.rows("SELECT DISTINCT grid_kw, source FROM metered_site_power") == [(15, "site")]
     assert fleet.value("SELECT metered_cost - cost FROM daily") == approx(15 * 0.3)
+
+
+def open_session(fleet, limit_kw, *others):
+    fleet.settings("[unknown_vehicle]\ncharge_kw = 10\ncharge_efficiency = 1")
+    fleet.write("sites", f"site_id,import_limit_kw\nhome,{limit_kw}")
+    fleet.write("sessions", "\n".join(["session_id,arrival,departure,energy_kwh", f"a,{DAY} 08:00,,20", *others]))
+
+
+def test_a_car_counts_from_its_arrival_to_its_real_departure_whatever_the_plans_knew(fleet, command):
+    fleet.run()
+    open_session(fleet, 15)
+    rows = [f"a,,{DAY} 08:00,0", f"a,,{DAY} 08:30,5", f",home,{DAY} 08:00,100", f",home,{DAY} 08:30,105"]
+    fleet.write("meter_readings", "\n".join(["session_id,site_id,time,energy_kwh", *rows]))
+    command("replan", "--at", f"{DAY}T08:30")
+    # The site's meter saw only the car, which is no load of the site's own.
+    assert fleet.rows("SELECT DISTINCT grid_kw, load_kw FROM metered_site_power") == [(10, 0)]
+    assert later_kwh(fleet, "08:30", "a") - later_kwh(fleet, "09:30", "a") == approx(10)
+
+    fleet.write("sessions", f"session_id,arrival,departure,energy_kwh\na,{DAY} 08:00,{DAY} 08:36,6")
+    readings(fleet, "session_id", "a", ("08:00", 0), ("08:36", 6))
+    command("replan", "--at", f"{DAY}T09:00")
+    assert fleet.rows("SELECT grid_kw FROM metered_site_power ORDER BY start") == [(10,), (10,), (4,), (0,)]
+    assert fleet.value("SELECT metered_cost FROM daily") == approx(6 * 0.3)
+
+
+def test_an_open_session_that_never_draws_is_reported_and_a_stronger_car_gets_its_real_room(fleet, command):
+    open_session(fleet, 22, f"w,{DAY} 08:00,{DAY} 10:00,40")
+    fleet.run()
+    rows = [f"a,{DAY} 08:00,0", f"a,{DAY} 08:30,0", f"w,{DAY} 08:00,0", f"w,{DAY} 08:30,9"]
+    fleet.write("meter_readings", "\n".join(["session_id,time,energy_kwh", *rows]))
+    _, text = command("replan", "--at", f"{DAY}T08:30")
+    assert "a got 0.0 of the 5.0 kWh" in text
+    now = f"SELECT vehicle_id, power_kw FROM current_schedule WHERE start = '{DAY} 08:30' AND vehicle_id <> 'car'"
+    assert dict(fleet.rows(now)) == approx({"w": 18, "a": 22 - 18})
+
+
+def test_a_vehicle_that_feeds_back_too_little_is_reported(fleet, command):
+    fleet.cars({"discharge_kw": 10})
+    fleet.prices({8: 0.9})
+    fleet.run()
+    fleet.write(
+        "meter_readings", f"vehicle_id,time,energy_kwh,export_kwh\ncar,{DAY} 08:00,100,50\ncar,{DAY} 09:00,100,54"
+    )
+    assert "car fed back 4.0 of the 10.0 kWh" in command("replan", "--at", f"{DAY}T09:00")[1]
+
+
+@pytest.mark.parametrize("source", ["yesterday's readings", "a load series"])
+def test_a_load_that_became_known_after_the_day_ahead_plan_counts_once(fleet, command, source):
+    fleet.prices(day="2026-06-09", days=2)
+    rows = [("09:00", 500), ("10:00", 515)]
+    if source == "a load series":
+        fleet.run()
+        fleet.write("load", f"start,end,power_kw\n{DAY} 00:00,2026-06-11 00:00,15")
+    else:
+        fleet.run("2026-06-09")
+        fleet.run()
+        rows += [("2026-06-09 09:00", 140), ("2026-06-09 10:00", 155)]
+    readings(fleet, "site_id", "home", *rows)
+    command("replan", "--at", f"{DAY}T10:00")
+    assert fleet.value(f"SELECT load_kw FROM current_site_power WHERE start = '{DAY} 10:00'") == approx(15)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from evpipe.audit.replay import replay
 from evpipe.derive.derivation import Derivation
-from evpipe.problem import Bools
+from evpipe.derive.wiring.chargers import Chargers
+from evpipe.problem import Bools, Floats
 from evpipe.solve.arrival import charge_unhindered
 from evpipe.text import first_few
 
@@ -17,7 +18,7 @@ EVIDENCE_H = 0.4
 LONGEST_H = 1.02
 """Between readings further apart, a low power cannot be told from a pause."""
 MARGIN, MARGIN_KW = 0.15, 0.3
-NOTICED_KWH = 1.0
+NOTICED_KWH, NOTHING_KWH = 1.0, 0.1
 PRESENT_STAY = """
     SELECT name AS vehicle_id, m.*, (end_s - start_s) / 3600 AS hours
     FROM day_metered m JOIN day_holders h USING (holder)
@@ -33,14 +34,22 @@ class Fault:
     most_kw: float = np.inf
     """The most that it can be trusted to draw."""
     ignores_limits: bool = False
+    least_kw: float = 0.0
+    """What it takes unasked, which may be more than its vehicle was thought to draw."""
 
 
 def limit_powers(day: Derivation) -> None:
-    """For the rest of its stay, a vehicle that has drawn less than it was offered gets no more than it drew."""
+    """For the rest of its stay, a vehicle that has drawn less than it was offered gets no more than it drew.
+
+    One that ignores its limits gets no less.
+    """
     stays = day.problem.stays
     charge_kw, min_kw = stays.charge_kw.copy(), stays.min_charge_kw.copy()
     for fault in _faults(day):
         is_present = _is_present(day, fault)
+        if fault.least_kw:
+            unasked_kw = np.minimum(fault.least_kw, _rated_kw(day, is_present))
+            charge_kw[is_present] = np.maximum(charge_kw[is_present], unasked_kw)
         charge_kw[is_present] = np.minimum(charge_kw[is_present], fault.most_kw)
         min_kw[is_present] = np.minimum(min_kw[is_present], fault.most_kw)
         at = "".join(f" at charger {name}" for name in stays.charger_id[is_present] if name)
@@ -66,6 +75,14 @@ def make_room(day: Derivation) -> None:
 def _is_present(day: Derivation, fault: Fault) -> Bools:
     stays = day.problem.stays
     return (stays.vehicle_id == fault.vehicle_id) & (stays.arrival_h <= 0) & ~stays.follows & ~stays.is_storage
+
+
+def _rated_kw(day: Derivation, chosen: Bools) -> Floats:
+    """The most that the chargers of these stays may be told, on the phases in use."""
+    stays, chargers = day.problem.stays, Chargers.read(day)
+    row = pd.Index(chargers.charger_id).get_indexer(pd.Index(stays.charger_id[chosen]))
+    count = np.append(chargers.phase_count, 0)[row]
+    return np.append(chargers.max_kw, np.inf)[row] * np.where(count > 0, stays.phases[chosen] / np.maximum(count, 1), 1)
 
 
 def _faults(day: Derivation) -> list[Fault]:
@@ -95,7 +112,8 @@ def _fault(day: Derivation, vehicle_id: str, rows: pd.DataFrame, is_open: bool) 
     if hours[_latest(is_over, obeys)].sum() >= EVIDENCE_H:
         is_fine = hours[is_over].min() <= LONGEST_H
         message = f"draws {highest_kw:.1f} kW whatever it is told, so the others make room for it; check the charger"
-        return Fault(vehicle_id, message, highest_kw if is_fine else np.inf, ignores_limits=True)
+        mean_kw = float(drawn_kwh[is_over].sum() / hours[is_over].sum())
+        return Fault(vehicle_id, message, highest_kw if is_fine else np.inf, ignores_limits=True, least_kw=mean_kw)
     drawn_kw = drawn_kwh / np.maximum(offered_h, 1e-9)
     is_clear = is_told & (hours <= LONGEST_H) & (offered_h > hours / 2) & (drawn_kw > MARGIN_KW)
     is_under = is_clear & (drawn_kwh < (1 - MARGIN) * planned_kwh - MARGIN_KW * offered_h)
@@ -104,12 +122,23 @@ def _fault(day: Derivation, vehicle_id: str, rows: pd.DataFrame, is_open: bool) 
     if offered_h[slow].sum() >= EVIDENCE_H:
         most_kw = float(drawn_kwh[slow].sum() / offered_h[slow].sum())
         return Fault(vehicle_id, f"draws only {most_kw:.1f} kW, so it is planned with that", most_kw)
+    read_at = datetime.fromtimestamp(rows["end_s"].max(), UTC).astimezone(day.workspace.zone)
     got_kwh, due_kwh = drawn_kwh[covered_h > 0].sum(), planned_kwh.sum()
-    if not is_open and due_kwh - got_kwh > max(NOTICED_KWH, MARGIN * due_kwh):
-        read_at = datetime.fromtimestamp(rows["end_s"].max(), UTC).astimezone(day.workspace.zone)
+    if _falls_short(got_kwh, due_kwh):
         message = f"got {got_kwh:.1f} of the {due_kwh:.1f} kWh that were planned by {read_at:%H:%M}"
-        return Fault(vehicle_id, message + "; the rest is planned again, so check the charger and the cable")
+        if not is_open:
+            return Fault(vehicle_id, message + "; the rest is planned again, so check the charger and the cable")
+        if drawn_kwh.sum() < NOTHING_KWH and offered_h.sum() >= EVIDENCE_H:
+            return Fault(vehicle_id, message + "; unless it is full or waits for its own timer, check the charger")
+    counted = rows.dropna(subset="fed_kwh")
+    if _falls_short(fed_kwh := counted["fed_kwh"].sum(), due_kwh := counted["planned_fed_kwh"].sum()):
+        message = f"fed back {fed_kwh:.1f} of the {due_kwh:.1f} kWh that were planned by {read_at:%H:%M}"
+        return Fault(vehicle_id, message + "; check the charger")
     return None
+
+
+def _falls_short(real_kwh: float, planned_kwh: float) -> bool:
+    return planned_kwh - real_kwh > max(NOTICED_KWH, MARGIN * planned_kwh)
 
 
 def _latest(is_sign: Bools, is_against: Bools) -> Bools:

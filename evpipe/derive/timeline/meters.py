@@ -97,6 +97,7 @@ def corrected(planned: Charging, offered_kw: Floats, metered: Metered) -> tuple[
     )
     compared = {
         "planned_kwh": planned_kwh,
+        "planned_fed_kwh": planned_fed_kwh,
         "offered_kwh": total(offer_kw),
         "offered_h": total(1.0 * (offer_kw > 0)),
         "covered_h": covered_h,
