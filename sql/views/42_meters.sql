@@ -16,16 +16,31 @@ WITH only_site AS (
     LEFT JOIN sites t ON t.site_id = coalesce(r.site_id, o.site_id)
     WHERE r.time >= since AND r.time <= until
 ), with_starts AS (
-    SELECT kind, name, time, energy_kwh, export_kwh, most_kw FROM named
+    SELECT kind, name, time, energy_kwh, export_kwh, most_kw, plug_kw FROM named
     UNION ALL
     -- A session's first reading counts from its arrival, if the car could have drawn that much since.
-    SELECT kind, name, arrival, 0, 0 * export_kwh, most_kw FROM named WHERE arrival >= since
+    SELECT kind, name, arrival, 0, 0 * export_kwh, most_kw, plug_kw FROM named WHERE arrival >= since
     QUALIFY time = min(time) OVER (PARTITION BY name) AND time > arrival
         AND energy_kwh BETWEEN 0 AND 1.1 * coalesce(plug_kw, 22) * (epoch(time) - epoch(arrival)) / 3600
+), in_sessions AS (
+    SELECT r.*, a.arrival - INTERVAL 2 MINUTE AS began,
+           energy_kwh <= 1.1 * coalesce(plug_kw, 22) * (epoch(time) - epoch(began)) / 3600 AS fits_session
+    FROM (
+        -- Around an arrival, a zero belongs to the new session and anything else to the old one.
+        SELECT *, time + to_minutes(CASE WHEN energy_kwh < 0.1 THEN 1 ELSE -1 END) AS counted_at FROM with_starts
+    ) r ASOF LEFT JOIN (
+        SELECT 'charger' AS meter_kind, station_id, arrival FROM sessions
+        WHERE station_id NOT NULL AND arrival >= since AND arrival <= until
+    ) a ON a.meter_kind = r.kind AND a.station_id = r.name AND r.counted_at >= a.arrival
+), with_restarts AS (
+    -- Some chargers count each session from zero, so that a fall may be small or soon made up for.
+    SELECT *, coalesce(energy_kwh < lag(energy_kwh) OVER meter AND lag(time) OVER meter <= began + INTERVAL 3 MINUTE
+                       AND fits_session AND lead(fits_session, 1, true) OVER meter, false) AS restarts
+    FROM in_sessions WINDOW meter AS (PARTITION BY kind, name ORDER BY time)
 ), steady AS (
     -- A single reading below or above both its neighbours is a stale or broken message, and no reset.
-    FROM with_starts WINDOW meter AS (PARTITION BY kind, name ORDER BY time)
-    QUALIFY NOT coalesce(lag(energy_kwh) OVER meter <= lead(energy_kwh) OVER meter AND (
+    FROM with_restarts WINDOW meter AS (PARTITION BY kind, name ORDER BY time)
+    QUALIFY restarts OR NOT coalesce(lag(energy_kwh) OVER meter <= lead(energy_kwh) OVER meter AND (
         energy_kwh < lag(energy_kwh) OVER meter OR energy_kwh > lead(energy_kwh) OVER meter
             AND energy_kwh - lag(energy_kwh) OVER meter > most_kw * (epoch(time) - epoch(lag(time) OVER meter)) / 3600
     ), false)
@@ -34,7 +49,7 @@ WITH only_site AS (
            export_kwh - lag(export_kwh) OVER meter AS exported_kwh
     FROM steady WINDOW meter AS (PARTITION BY kind, name ORDER BY time)
 ), counted AS (
-    SELECT *, energy_kwh < before_kwh / 2 AS is_reset,
+    SELECT *, restarts OR energy_kwh < before_kwh / 2 AS is_reset,
            CASE WHEN is_reset THEN energy_kwh ELSE greatest(energy_kwh - before_kwh, 0) END AS counted_kwh,
            -- A counter that has repeated itself catches up at once.
            epoch(time) - epoch(coalesce(max(time) FILTER (energy_kwh IS DISTINCT FROM before_kwh) OVER (
@@ -93,7 +108,7 @@ WITH intervals AS MATERIALIZED (
     LEFT JOIN visits e ON e.stay_id = CASE WHEN t.purpose <> 'trip' THEN t.stay_id END
     WHERE coalesce(s.start < until_at, true) AND EXISTS (FROM intervals WHERE kind <> 'site')
 ), pieces AS (
-    SELECT p.day, site_id, p.start, step_s, vehicle_id, stay_id, rank, number, drawn_kwh, fed_kwh, true AS is_planned,
+    SELECT p.day, site_id, p.start, step_s, vehicle_id, stay_id, rank, number, drawn_kwh, fed_kwh,
            least(until_s, epoch(i."end")) - greatest(from_s, epoch(i.start)) AS seconds, plug_kw * seconds / 3600 AS planned_kwh
     FROM (
         SELECT *, unnest(['session', 'vehicle', 'charger']) AS kind, unnest([1, 2, 3]) AS rank,
@@ -102,7 +117,7 @@ WITH intervals AS MATERIALIZED (
     ) p JOIN by_day i USING (day, kind, name) WHERE from_s < epoch(i."end") AND until_s > epoch(i.start)
     UNION ALL
     -- A car draws from its arrival, and not only from the first plan that knows of it.
-    SELECT u.day, u.site_id, s.start, step_s, coalesce(vehicle_id, stay_id), stay_id, rank, number, drawn_kwh, fed_kwh, false,
+    SELECT u.day, u.site_id, s.start, step_s, coalesce(vehicle_id, stay_id), stay_id, rank, number, drawn_kwh, fed_kwh,
            least(until_s, epoch(s.start) + step_s) - greatest(from_s, epoch(s.start)), 0
     FROM (
         SELECT e.*, day, number, drawn_kwh, fed_kwh, greatest(came_s, epoch(i.start)) AS from_s, least(left_s, epoch(i."end")) AS until_s
@@ -114,23 +129,23 @@ WITH intervals AS MATERIALIZED (
     ) u JOIN steps s ON s.day = u.day AND s.site_id = u.site_id AND from_s < epoch(s.start) + step_s AND until_s > epoch(s.start)
     WHERE NOT EXISTS (FROM plugs p WHERE p.start = s.start AND p.vehicle_id = coalesce(u.vehicle_id, u.stay_id))
       AND NOT EXISTS (FROM plugs p WHERE p.start = s.start AND p.stay_id = u.stay_id)
+), totals AS (
+    -- In a macro, DuckDB 1.4 cannot take a window inside nullif.
+    SELECT *, greatest(planned_kwh, 0) AS in_kwh, sum(greatest(planned_kwh, 0)) OVER one AS all_in_kwh,
+           sum(greatest(-planned_kwh, 0)) OVER one AS all_out_kwh, sum(seconds) OVER one AS all_seconds,
+           max(planned_kwh / seconds) OVER one AS top_kwh_per_s
+    FROM pieces WINDOW one AS (PARTITION BY number)
 ), spread AS (
-    -- Between two readings, the energy is taken to have flowed when it was planned to. A surplus came before the plan.
+    -- Between two readings, the energy is taken to have flowed when it was planned to. A surplus fills the times of
+    -- lower power first, so that it makes up no peak.
     SELECT site_id, start, step_s, planned_kwh AS seen_kwh,
-           CASE WHEN all_in_kwh = 0 THEN drawn_kwh * seconds / all_seconds
-                WHEN is_planned THEN (drawn_kwh - early_kwh) * greatest(planned_kwh, 0) / all_in_kwh
-                ELSE early_kwh * seconds / early_seconds END
-           - coalesce(fed_kwh * coalesce(
+           CASE WHEN drawn_kwh <= all_in_kwh THEN coalesce(drawn_kwh * in_kwh / nullif(all_in_kwh, 0), 0)
+                WHEN drawn_kwh + 1e-9 >= top_kwh_per_s * all_seconds THEN drawn_kwh * seconds / all_seconds
+                ELSE in_kwh + (drawn_kwh - all_in_kwh) * (top_kwh_per_s * seconds - in_kwh) / (top_kwh_per_s * all_seconds - all_in_kwh)
+           END - coalesce(fed_kwh * coalesce(
                greatest(-planned_kwh, 0) / nullif(all_out_kwh, 0), seconds / all_seconds
            ), greatest(-planned_kwh, 0)) - planned_kwh AS more_kwh
-    -- In a macro, DuckDB 1.4 cannot take a window inside nullif.
-    FROM (
-        SELECT *, least(greatest(drawn_kwh - all_in_kwh, 0), drawn_kwh * early_seconds / all_seconds) AS early_kwh FROM (
-            SELECT *, sum(greatest(planned_kwh, 0)) OVER one AS all_in_kwh, sum(greatest(-planned_kwh, 0)) OVER one AS all_out_kwh,
-                   sum(seconds) OVER one AS all_seconds, sum(CASE WHEN is_planned THEN 0 ELSE seconds END) OVER one AS early_seconds
-            FROM pieces WINDOW one AS (PARTITION BY number)
-        )
-    )
+    FROM totals
     QUALIFY rank = min(rank) OVER (PARTITION BY vehicle_id, start)
 ), gone AS (
     -- A metered car that has left draws nothing, whatever its last plan says.

@@ -108,6 +108,22 @@ def test_a_chargers_energy_goes_to_whoever_was_plugged_in(fleet, command):
     assert later_kwh(fleet, "09:15", "b") == approx(18)
 
 
+def test_more_energy_than_was_planned_between_two_readings_makes_up_no_peak(fleet):
+    fleet.prices({9: 0.1})
+    fleet.write("sessions", f"session_id,vehicle_id,arrival,departure,energy_kwh\ns,car,{DAY} 08:00,{DAY} 12:00,10")
+    readings(fleet, "session_id", "s", ("08:00", 0), ("10:00", 16))
+    fleet.run()
+    assert fleet.value("SELECT list(grid_kw ORDER BY start) FROM metered_site_power") == approx([6] * 4 + [10] * 4)
+
+
+def test_a_charger_may_count_each_session_from_zero(fleet):
+    stays = [f"{DAY} {hour}:00,{DAY} {hour}:59,10,P" for hour in (10, 12, 13)]
+    fleet.write("sessions", "\n".join(["arrival,departure,energy_kwh,station_id", *stays]))
+    readings(fleet, "charger_id", "P", ("10:00", 0), ("10:59", 8), ("12:00", 0), ("12:59", 10), ("13:59", 7))
+    fleet.run()
+    assert fleet.value("SELECT list(drawn_kwh ORDER BY start) FROM meter_intervals") == [8, 0, 10, 7]
+
+
 def test_the_sites_meter_corrects_its_load_and_its_peak(fleet, command):
     fleet.settings("[tariffs.default]\ndemand_charge_per_kw = 1")
     fleet.write("sites", "site_id,import_limit_kw\nhome,22")
