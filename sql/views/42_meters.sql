@@ -87,7 +87,7 @@ WITH intervals AS MATERIALIZED (
     FROM plans_in_force p JOIN run_log USING (run_id) WHERE p.day IN (SELECT day FROM by_day)
 ), steps AS (
     SELECT s.*, step_s FROM result_site_power s JOIN plans USING (run_id) WHERE coalesce(s.start < until_at, true)
-), visits AS (
+), visits AS MATERIALIZED (
     -- The sessions as they are known now, under the names that plans give them. One that was never closed ends with the next.
     SELECT coalesce(session_id, s.vehicle_id || '@' || epoch(arrival)::BIGINT, CASE WHEN count(*) OVER twins = 1 THEN
                'session ' || strftime(arrival, '%Y-%m-%d %H:%M:%S') || coalesce(' at ' || s.site_id, '') || ' (1)' END) AS stay_id,
@@ -99,7 +99,7 @@ WITH intervals AS MATERIALIZED (
     FROM sessions s LEFT JOIN chargers c ON c.charger_id = s.station_id LEFT JOIN fleet_vehicles v ON v.vehicle_id = s.vehicle_id
     WHERE coalesce(departure >= since, true) AND arrival <= until AND EXISTS (FROM intervals WHERE kind <> 'site')
     WINDOW twins AS (PARTITION BY arrival, s.site_id, session_id, s.vehicle_id)
-), plugs AS (
+), plugs AS MATERIALIZED (
     SELECT s.day, s.vehicle_id, s.site_id, s.start, step_s, CASE WHEN t.purpose <> 'trip' THEN t.stay_id END AS stay_id,
            coalesce(t.charger_id, e.station_id) AS charger_id, epoch(coalesce(plugged_from, s.start)) AS from_s,
            coalesce(epoch(plugged_until), epoch(s.start) + step_s) AS planned_until_s,
@@ -107,28 +107,26 @@ WITH intervals AS MATERIALIZED (
     FROM result_schedule s JOIN plans USING (run_id) JOIN result_stays t USING (run_id, stay)
     LEFT JOIN visits e ON e.stay_id = CASE WHEN t.purpose <> 'trip' THEN t.stay_id END
     WHERE coalesce(s.start < until_at, true) AND EXISTS (FROM intervals WHERE kind <> 'site')
-), pieces AS (
-    SELECT p.day, site_id, p.start, step_s, vehicle_id, stay_id, rank, number, drawn_kwh, fed_kwh,
+), unplanned AS (
+    -- A car draws from its arrival, and not only from the first plan that knows of it.
+    SELECT day, coalesce(vehicle_id, stay_id) AS vehicle_id, site_id, start, step_s, stay_id, station_id AS charger_id,
+           greatest(came_s, epoch(start)) AS from_s, least(left_s, epoch(start) + step_s) AS until_s, 0 AS plug_kw
+    FROM (
+        SELECT *, unnest(generate_series(
+            to_timestamp(came_s)::DATE::TIMESTAMP, to_timestamp(least(left_s, came_s + 14 * 86400))::DATE::TIMESTAMP, INTERVAL 1 DAY
+        ))::DATE AS day FROM visits WHERE stay_id NOT NULL
+    ) e JOIN steps s USING (day, site_id)
+    WHERE came_s < epoch(start) + step_s AND left_s > epoch(start)
+      AND NOT EXISTS (FROM plugs p WHERE p.start = s.start AND p.stay_id = e.stay_id)
+      AND NOT EXISTS (FROM plugs p WHERE p.start = s.start AND p.vehicle_id = e.vehicle_id AND p.stay_id IS NULL)
+), pieces AS MATERIALIZED (
+    SELECT site_id, p.start, step_s, vehicle_id, stay_id, rank, number, drawn_kwh, fed_kwh,
            least(until_s, epoch(i."end")) - greatest(from_s, epoch(i.start)) AS seconds, plug_kw * seconds / 3600 AS planned_kwh
     FROM (
         SELECT *, unnest(['session', 'vehicle', 'charger']) AS kind, unnest([1, 2, 3]) AS rank,
                unnest([stay_id, vehicle_id, charger_id]) AS name
-        FROM plugs WHERE from_s < until_s
+        FROM (FROM plugs UNION ALL BY NAME FROM unplanned) WHERE from_s < until_s
     ) p JOIN by_day i USING (day, kind, name) WHERE from_s < epoch(i."end") AND until_s > epoch(i.start)
-    UNION ALL
-    -- A car draws from its arrival, and not only from the first plan that knows of it.
-    SELECT u.day, u.site_id, s.start, step_s, coalesce(vehicle_id, stay_id), stay_id, rank, number, drawn_kwh, fed_kwh,
-           least(until_s, epoch(s.start) + step_s) - greatest(from_s, epoch(s.start)), 0
-    FROM (
-        SELECT e.*, day, number, drawn_kwh, fed_kwh, greatest(came_s, epoch(i.start)) AS from_s, least(left_s, epoch(i."end")) AS until_s
-        FROM (
-            SELECT *, unnest(['session', 'vehicle', 'charger']) AS kind, unnest([1, 2, 3]) AS rank,
-                   unnest([stay_id, vehicle_id, station_id]) AS name
-            FROM visits WHERE stay_id NOT NULL
-        ) e JOIN by_day i USING (kind, name) WHERE came_s < epoch(i."end") AND left_s > epoch(i.start)
-    ) u JOIN steps s ON s.day = u.day AND s.site_id = u.site_id AND from_s < epoch(s.start) + step_s AND until_s > epoch(s.start)
-    WHERE NOT EXISTS (FROM plugs p WHERE p.start = s.start AND p.vehicle_id = coalesce(u.vehicle_id, u.stay_id))
-      AND NOT EXISTS (FROM plugs p WHERE p.start = s.start AND p.stay_id = u.stay_id)
 ), totals AS (
     -- In a macro, DuckDB 1.4 cannot take a window inside nullif.
     SELECT *, greatest(planned_kwh, 0) AS in_kwh, sum(greatest(planned_kwh, 0)) OVER one AS all_in_kwh,

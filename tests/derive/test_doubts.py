@@ -74,6 +74,13 @@ def test_sessions_that_stop_or_leave_a_day_out(fleet):
     assert topics(fleet, DAY, "2026-06-13", "2026-06-15") == [["no demand"], [], ["input stopped"]]
 
 
+def test_a_live_site_is_not_expected_to_list_tomorrows_sessions(fleet):
+    rows = [f"{day:%F} 08:00,{day:%F} 17:00,10" for day in pd.bdate_range("2026-05-11", "2026-06-08")]
+    fleet.write("sessions", "\n".join(["arrival,departure,energy_kwh", *rows, "2026-06-09 08:00,,"]))
+    tomorrow, after_two_silent_days = topics(fleet, DAY, "2026-06-12")
+    assert "input stopped" not in tomorrow and "input stopped" in after_two_silent_days
+
+
 def test_telemetry_that_stops_for_one_vehicle_or_for_all(fleet):
     fleet.cars({}, {"vehicle_id": "van"})
     hours = pd.date_range("2026-06-01", f"{DAY} 12:00", freq="h")

@@ -56,6 +56,16 @@ REMEMBERED = {
 }
 """The same events as published plans have stored them."""
 REMEMBERED_DAYS = 2 * HISTORY_DAYS
+KNOWN_ON_ARRIVAL = """
+    SELECT NOT EXISTS (FROM sessions WHERE arrival::DATE > $day) AND coalesce(
+        avg(was_listed::INTEGER) < 0.5,
+        EXISTS (FROM sessions WHERE arrival::DATE = $day::DATE - 1 OR departure IS NULL OR as_of NOT NULL)
+    ) FROM (
+        SELECT bool_or(flow = 'day-ahead' AND guessed IS NULL) AS was_listed
+        FROM result_stays s JOIN run_log USING (run_id)
+        WHERE purpose = 'session' AND s.day >= $day::DATE - 14 GROUP BY stay_id
+    )"""
+"""Whether sessions become known only on arrival, as at a live site. Earlier plans show that, if there are any."""
 
 
 @dataclass(frozen=True)
@@ -133,6 +143,8 @@ def _unlikely_silence(day: Derivation, name: str) -> Silence | None:
     query = f"{events} SELECT count(*) FROM events WHERE time::DATE = $day"
     if day.db.execute(query, used(query)).fetchall() != [(0,)]:
         return None
+    if name == "sessions" and not given["is_live"]:
+        given["is_live"] = scalar(day.db, KNOWN_ON_ARRIVAL, {"day": day.day})
     if name in REMEMBERED and _has_files(day, name):
         events = f"""WITH listed AS ({EVENTS[name]}), events AS (
                          FROM listed UNION ALL

@@ -28,7 +28,8 @@ LOADS = """
 LISTED_LOAD = """
     WITH listed AS (FROM day_series_rows WHERE quantity = 'load' AND name = $site_id AND "end" > $since)
     SELECT sum(value * seconds) / sum(seconds) FROM (
-        SELECT value, epoch(least("end", $until)) - epoch(greatest(start, $since)) AS seconds FROM listed WHERE start < $until
+        SELECT value, epoch(least("end", $until)) - epoch(greatest(start, $since)) AS seconds
+        FROM listed WHERE start < $until
     ) WHERE EXISTS (FROM listed WHERE start <= $next AND "end" > $next)"""
 
 
