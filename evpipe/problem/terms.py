@@ -79,6 +79,8 @@ class Awards:
     """The price of what it cannot hold. It lies below that of a shortfall, so that drivers come first."""
     baseline_kw: Floats | float = np.nan
     """The fleet's grid power against which a call is measured, such as its position. NaN stands for the plan's own."""
+    owed_kwh: dict[str, tuple[float, float]] | None = None
+    """By battery, (up, down): how far calls before the horizon may still move its energy at the start."""
 
     @property
     def power_kw(self) -> Floats:

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from evpipe.problem import Floats, Ints, Problem, Schedule
-from evpipe.solve.corridor import lacking_kw, with_called_schedules
+from evpipe.solve.corridor import lacking_after_earlier_calls_kw, lacking_kw, with_called_schedules
 from evpipe.solve.fit.batteries import follow
 from evpipe.solve.options import SolveOptions
 from evpipe.solve.partition import trip_groups
@@ -29,13 +29,19 @@ def without_awards(problem: Problem) -> Problem:
 
 
 def hold_awards(problem: Problem, options: SolveOptions, solve: Callable[[Problem], Schedule]) -> Schedule:
-    free = solve(without_awards(problem))
+    awards, free = problem.terms.awards, solve(without_awards(problem))
+    assert awards
+    best = _held(replace(problem, terms=replace(problem.terms, awards=replace(awards, owed_kwh=None))), free, options)
+    return _held_after_earlier_calls(problem, best, free, options) if awards.owed_kwh else best
+
+
+def _held(problem: Problem, free: Schedule, options: SolveOptions) -> Schedule:
     best = with_called_schedules(problem, free)
     if _lacking_kwh(problem, best) < NEGLIGIBLE_KWH:
         return best
     # A plan in continuous time no longer matches steps that are planned again.
     best = replace(best, continuous=())
-    if problem.stays.slot_count <= max(FEW_SLOTS, (options.deadline_epoch_s - time.time()) / SECONDS_PER_SLOT):
+    if _is_small(problem, options):
         whole = _exactly(problem, best, options)
         if whole.called_kw is not None:
             return replace(whole, lower_bound=max(whole.lower_bound, min(free.lower_bound, whole.objective or np.inf)))
@@ -48,6 +54,31 @@ def hold_awards(problem: Problem, options: SolveOptions, solve: Callable[[Proble
         if _lacking_kwh(problem, best) < NEGLIGIBLE_KWH or time.time() > options.deadline_epoch_s:
             break
     return best
+
+
+def _held_after_earlier_calls(problem: Problem, best: Schedule, free: Schedule, options: SolveOptions) -> Schedule:
+    """A plan becomes the position, which no replan can change. So it must not sell what those calls may take."""
+    from evpipe.solve.lp.highs import Infeasible
+
+    def at_risk_kwh(plan: Schedule) -> float:
+        return float(lacking_after_earlier_calls_kw(problem, plan).sum() * problem.horizon.step_hours)
+
+    lacking_kwh, risked_kwh = _lacking_kwh(problem, best) + NEGLIGIBLE_KWH, at_risk_kwh(best)
+    if risked_kwh < lacking_kwh or not _is_small(problem, options):
+        return best
+    try:
+        found = _exactly(problem, replace(free, continuous=()), options)
+    except Infeasible:
+        return best
+    if found.called_kw is None:
+        return best
+    found = with_called_schedules(problem, replace(found, lower_bound=best.lower_bound))
+    is_better = _lacking_kwh(problem, found) < lacking_kwh and at_risk_kwh(found) < risked_kwh - NEGLIGIBLE_KWH
+    return found if is_better else best
+
+
+def _is_small(problem: Problem, options: SolveOptions) -> bool:
+    return problem.stays.slot_count <= max(FEW_SLOTS, (options.deadline_epoch_s - time.time()) / SECONDS_PER_SLOT)
 
 
 def _lacking_kwh(problem: Problem, schedule: Schedule) -> float:

@@ -7,7 +7,6 @@ from evpipe.audit import audit
 from evpipe.derive.derivation import Derivation
 from evpipe.errors import InputError
 from evpipe.features.closed_loop.loading import derive_rest_of_day, rest_of_day
-from evpipe.features.closed_loop.position import method_for_position
 from evpipe.features.closed_loop.steadiness import steadiest
 from evpipe.features.market.flex.envelope import Hour, envelope_of
 from evpipe.features.market.flex.loading import bidder_of
@@ -23,7 +22,7 @@ from evpipe.workspace import Workspace
 
 from ..runner import Runner
 from ._shared import has_plan, ingested_run, write_report
-from .day_ahead import day_ahead, solve_in_batches
+from .day_ahead import day_ahead, solve_and_fit
 from .stages import DAY_AHEAD_STEPS, REPLAN_STEPS
 
 
@@ -51,7 +50,7 @@ def flex(
     solver, settings = opened.settings.get(Solver), opened.settings.get(Flex)
     with ingested_run(runner, opened, "flex", day) as (run, _):
         derived = runner.call("derive", _derive, run, day, at)
-        schedule = solve_in_batches(runner, run, derived.problem, method_for_position(derived, solver.method))
+        schedule = solve_and_fit(runner, run, derived, solver.method)
         plan = runner.call("audit", audit, derived.problem, runner.call("compare", steadiest, derived, schedule))
         run.figures |= {"objective": plan.objective, "lower_bound": plan.lower_bound, "gap": plan.gap}
         bidder = runner.call("read the market", bidder_of, derived, plan)

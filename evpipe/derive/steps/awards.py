@@ -9,6 +9,7 @@ from evpipe.problem import Awards, Floats
 from evpipe.settings.sections.flex import Flex
 from evpipe.settings.sections.market import Market
 from evpipe.store.connection import scalar
+from evpipe.text import counted
 
 NEGLIGIBLE_KW = 1e-6
 HELD_SHARES = """
@@ -27,6 +28,7 @@ def run(day: Derivation) -> None:
     held_kw[:, (horizon.day_steps + horizon.steps) // 2 :] = 0
     if not held_kw.any():
         return
+    _warn_of_parts_of_steps(day)
     if day.settings.get(Flex).risk:
         held_kw *= np.nan_to_num(market.by_direction(day, HELD_SHARES), nan=1.0).clip(max=1)
     baseline_kw = position_kw(day)
@@ -37,7 +39,8 @@ def run(day: Derivation) -> None:
     held_kw *= held_kw > NEGLIGIBLE_KW
     if held_kw.any():
         price = market.missed_call_per_kwh(day) * market.HOLD_SHARE / market.CALL_SHARE
-        day.set_terms(awards=Awards(held_kw[0], held_kw[1], price, baseline_kw))
+        owed_kwh = None if day.position else market.owed_kwh(day)
+        day.set_terms(awards=Awards(held_kw[0], held_kw[1], price, baseline_kw, owed_kwh))
 
 
 def _not_yet_called_kw(day: Derivation, held_kw: Floats) -> Floats:
@@ -46,6 +49,17 @@ def _not_yet_called_kw(day: Derivation, held_kw: Floats) -> Floats:
     called_kw = np.maximum(np.array([[-1], [1]]) * day.position.requested_kw, 0)
     is_final = ~np.isnan(step_means(day, 'SELECT start, "end", 0 AS kw FROM calls WHERE by_merit_order'))
     return np.maximum(held_kw - called_kw, 0) * (called_kw[::-1] == 0) * ~is_final
+
+
+def _warn_of_parts_of_steps(day: Derivation) -> None:
+    query = """SELECT count(*) FROM awards WHERE start < $3 AND "end" > $1
+               AND ((epoch(start) - epoch($1)) % $2 <> 0 OR (epoch("end") - epoch($1)) % $2 <> 0)"""
+    horizon = day.horizon
+    if count := scalar(day.db, query, [horizon.start, 60 * horizon.step_minutes, horizon.day_end]):
+        message = (
+            f"steps of {horizon.step_minutes} minutes cut through {counted(count, 'award')}, so only the mean power"
+        )
+        day.warn("awards", f"{message} of each step is held, not the awarded power; set a shorter step_minutes")
 
 
 def _warn_of_another_spelling(day: Derivation, unit: str) -> None:

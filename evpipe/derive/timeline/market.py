@@ -47,6 +47,14 @@ def called_kw(day: Derivation) -> Floats:
     return np.nan_to_num(by_direction(day, "SELECT *, power_kw AS kw FROM calls"))
 
 
+def owed_kwh(day: Derivation) -> dict[str, tuple[float, float]]:
+    """By battery, (up, down): how far the calls that the day before may still bring can leave it from its plan."""
+    if day.horizon.start > day.day_start:
+        return {}
+    query = "SELECT name, max(up_kwh), max(down_kwh) FROM result_called_gaps WHERE day = ?::DATE - 1 GROUP BY name"
+    return {name: (up, down) for name, up, down in day.db.execute(query, [day.day]).fetchall() if up or down}
+
+
 def missed_call_per_kwh(day: Derivation) -> float:
     """How much a plan dislikes a call that it does not deliver."""
     settings, shortfall_per_kwh = day.settings.get(Replan), day.problem.terms.shortfall_per_kwh

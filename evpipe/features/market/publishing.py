@@ -10,6 +10,7 @@ from evpipe.publish.plan import Plan
 from evpipe.publish.writing import instants, store_notices, tidy
 from evpipe.settings.sections.closed_loop import Replan
 from evpipe.settings.sections.market import Market
+from evpipe.solve.corridor import lacking_after_earlier_calls_kw
 from evpipe.store.runs import Run
 
 REPORTED_KW = 0.05
@@ -33,7 +34,11 @@ def write(run: Run, plan: Plan) -> None:
     }
     run.store("result_market_steps", columns)
     write_gaps(run, plan)
-    store_notices(run, list(_not_held(run, plan, lacking_kw)))
+    notices = list(_not_held(run, plan, lacking_kw, "cannot be held"))
+    if problem.terms.awards and problem.terms.awards.owed_kwh and not notices:
+        at_risk_kw = lacking_after_earlier_calls_kw(problem, plan.chosen.schedule)
+        notices += _not_held(run, plan, at_risk_kw, "may not be held if those of the day before are called")
+    store_notices(run, notices)
 
 
 def _lacking_kw(plan: Plan) -> Floats:
@@ -55,7 +60,7 @@ def write_gaps(run: Run, plan: Plan) -> None:
     run.store("result_called_gaps", {"name": names, "up_kwh": tidy(gaps_kwh[0]), "down_kwh": tidy(gaps_kwh[1])})
 
 
-def _not_held(run: Run, plan: Plan, lacking_kw: Floats) -> Iterator[Notice]:
+def _not_held(run: Run, plan: Plan, lacking_kw: Floats, verdict: str) -> Iterator[Notice]:
     """One for each run of steps with the same award."""
     if (awards := plan.problem.terms.awards) is None:
         return
@@ -67,7 +72,7 @@ def _not_held(run: Run, plan: Plan, lacking_kw: Floats) -> Iterator[Notice]:
             held_kw = awarded_kw[steps] - missing_kw[steps]
             start, end = (horizon.instant(step).astimezone(run.workspace.zone) for step in (steps[0], steps[-1] + 1))
             message = f"the {direction} award of {awarded_kw[steps[0]]:,.1f} kW from {start:%Y-%m-%d %H:%M} to "
-            message += f"{end:%H:%M} cannot be held: {held_kw.min():,.1f} kW can"
+            message += f"{end:%H:%M} {verdict}: {held_kw.min():,.1f} kW can"
             if held_kw.mean() - held_kw.min() >= REPORTED_KW:
                 message += f" throughout, and {held_kw.mean():,.1f} kW on average"
             yield Notice("warning", "awards", message)

@@ -11,6 +11,7 @@ import numpy as np
 from pyomo.core import quicksum
 
 from evpipe.problem import Floats, Problem, Terms
+from evpipe.solve.corridor import SIGNS, first_gaps_kwh
 from evpipe.solve.exact.objective import fleet_kw, fleet_limit
 from evpipe.solve.exact.sites import Connections, add_sites
 from evpipe.solve.exact.vehicles import Vehicles, add_vehicles
@@ -23,7 +24,7 @@ Called = tuple[Vehicles, Vehicles]
 def add_awards(model: Model, problem: Problem, plan: Vehicles, sites: Connections, *, let_drift: bool) -> Called:
     copies = []
     for direction in (0, 1):
-        unpriced = _unpriced(problem)
+        unpriced = _after_earlier_calls(_unpriced(problem), direction)
         vehicles = add_vehicles(model, unpriced, let_drift=let_drift)
         connections = add_sites(model, unpriced, vehicles)
         if problem.terms.fleet_limit_kw is not None:
@@ -121,6 +122,15 @@ def drivers_and_honest_baseline(
                 by_chain.setdefault(chain[slot], []).append(flow)
         for number, own in by_chain.items():
             model.require("honest_baseline", quicksum(own) <= float(most_kw[number]))
+
+
+def _after_earlier_calls(problem: Problem, direction: int) -> Problem:
+    stays, awards = problem.stays, problem.terms.awards
+    if not (awards and awards.owed_kwh):
+        return problem
+    moved_kwh = SIGNS[direction] * first_gaps_kwh(stays, awards.owed_kwh)[direction, stays.chain] * ~stays.follows
+    limits_kwh = np.minimum(stays.min_kwh, stays.arrival_kwh), np.maximum(stays.max_kwh, stays.arrival_kwh)
+    return replace(problem, stays=replace(stays, arrival_kwh=np.clip(stays.arrival_kwh + moved_kwh, *limits_kwh)))
 
 
 def _unpriced(problem: Problem) -> Problem:

@@ -81,6 +81,24 @@ def test_an_award_beyond_the_fleet_is_said_with_what_can_be_held(fleet):
     assert f"award of 150.0 kW from {DAY} 19:00 to 20:00 cannot be held: 100.0 kW can" in fleet.run().text
 
 
+def test_an_award_over_midnight_is_delivered_although_the_next_day_was_planned_before_the_call(fleet):
+    set_up(fleet, 0.1, lookahead_hours=4)
+    night = f"{DAY} 23:00,{NEXT_DAY} 01:00"
+    fleet.write("asm_bids", BIDS + f"{night},ours,up,0.05,0.05,400,50")
+    assert "be held" not in fleet.run().text + fleet.run(NEXT_DAY).text
+    # The battery holds 100 kWh for the two hours. A position that sold half of it at midnight would ask for 150.
+    assert "00:00" not in fleet.power(day=NEXT_DAY)
+    fleet.write("activations", CALLS + f"{night},up,50")
+    replan_at(fleet, "22:57")
+    assert totals(fleet, "delivered_kwh") == approx((100,))
+
+
+def test_an_award_for_a_part_of_a_step_is_not_taken_for_held(fleet):
+    set_up(fleet, 0.5)
+    fleet.write("asm_bids", BIDS + f"{DAY} 19:00,{DAY} 19:15,ours,up,0.3,0.3,400,")
+    assert "steps of 60 minutes cut through 1 award" in fleet.run().text
+
+
 def test_a_call_that_passed_before_any_replan_saw_it_is_missed(fleet):
     set_up(fleet, 0.5, market="", minutes=15)
     fleet.run()
@@ -151,6 +169,28 @@ def test_after_a_call_has_emptied_the_cars_that_energy_is_not_offered_again(flee
     assert totals(fleet, "net") == approx((81 * 0.15 - 20,))
     assert "from 20:00" in flex(Runner(), str(fleet.root), at=datetime.fromisoformat(f"{DAY}T20:00"), no_envelope=True)
     assert fleet.rows("SELECT direction, sum(power_kw) FROM flex_bids GROUP BY 1") == [("down", 400)]
+
+
+def test_after_a_call_in_whole_amperes_the_bids_rest_on_the_published_plan(fleet):
+    set_up(fleet, 0.3, "[ocpp]\nrate_unit = 'A'\n[flex]\nmin_bid_kw = 5")
+    fleet.write("chargers", "charger_id,site_id,max_kw,phases\npost,home,11.04,L1 L2 L3")
+    fleet.cars({"charge_kw": 11, "soc_start": 0.3})
+    fleet.trips(("07:00", "17:00", 150))
+    fleet.run()
+    fleet.write("activations", CALLS + f"{hour(0)},up,5")
+    replan_at(fleet, "00:00")
+    assert "differs" not in bid(fleet)
+
+
+def test_bids_allow_for_the_awards_of_the_day_before_or_say_that_they_do_not(fleet):
+    set_up(fleet, 0.325, lookahead_hours=4)
+    fleet.run()
+    fleet.write("asm_bids", BIDS + f"{hour(23)},ours,up,0.081,0.081,400,")
+    assert "do not allow for their calls" in bid(fleet, NEXT_DAY)
+    replan_at(fleet, "15:00")
+    assert "do not allow" not in bid(fleet, NEXT_DAY)
+    # A call at 23:00 leaves the battery empty at midnight.
+    assert fleet.value("SELECT min(hour(start)) FROM flex_bids WHERE direction = 'up'") > 0
 
 
 def test_a_risk_offers_more_where_calls_have_been_rare(fleet):

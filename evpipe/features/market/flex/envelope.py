@@ -1,11 +1,12 @@
 """The envelope: what the fleet delivers in one hour alone, at each price."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from evpipe.audit import Audited
-from evpipe.features.market.flex.calls import SIGNS, Window
+from evpipe.features.market.flex.calls import SIGNS, Answer, Window
 from evpipe.problem import Problem
 from evpipe.settings.sections.flex import Flex
 from evpipe.solve.options import SolveOptions
@@ -31,8 +32,7 @@ def envelope_of(hour: Hour) -> list[Row]:
     window = Window(hour.problem, hour.plan, hour.steps, notice_steps, hour.options)
     rows = []
     for direction in SIGNS:
-        for price in sorted(set(settings.prices_per_mwh)):
-            answer = window.at_price(direction, price / 1000)
+        for price, answer in sorted(_answers(window, direction, settings.prices_per_mwh).items()):
             delivers = answer.delivered_kw.mean() > NEGLIGIBLE_KW
             rows.append(
                 {
@@ -50,3 +50,13 @@ def envelope_of(hour: Hour) -> list[Row]:
                 }
             )
     return rows
+
+
+def _answers(window: Window, direction: str, prices_per_mwh: Iterable[float]) -> dict[float, Answer]:
+    """A lower price never draws out more, so those below one that gives nothing need no solve."""
+    answers, answer = {}, None
+    for price in sorted(set(prices_per_mwh), reverse=True):
+        if answer is None or answer.delivered_kw.mean() > NEGLIGIBLE_KW:
+            answer = window.at_price(direction, price / 1000)
+        answers[price] = answer
+    return answers

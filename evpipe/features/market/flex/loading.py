@@ -5,11 +5,10 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from evpipe.audit import Audited
 from evpipe.derive.derivation import Derivation
-from evpipe.derive.timeline.market import note_terms
+from evpipe.derive.timeline.market import note_terms, owed_kwh
 from evpipe.features.market.flex.bidding import Bidder
 from evpipe.features.market.flex.outlook import Outlook
 from evpipe.features.market.flex.products import QUARTERS_PER_DAY
@@ -18,6 +17,7 @@ from evpipe.resources import sql_text
 from evpipe.settings.sections.closed_loop import Replan
 from evpipe.settings.sections.flex import Flex
 from evpipe.settings.sections.market import Market
+from evpipe.solve.corridor import first_gaps_kwh
 from evpipe.store.connection import Database, arrays, scalar
 
 IS_AREA = """SELECT t.activations = 'area' OR t.activations = 'auto' AND
@@ -38,7 +38,7 @@ def bidder_of(day: Derivation, plan: Audited, outlook: Outlook | None = None) ->
         outlook or read_outlook(day.db, day.horizon.day_end, flex.history_days),
         baseline_kw=position.committed_kw - day.expected_kw if position else np.full(day.horizon.steps, np.nan),
         is_under_call=position.requested_kw != 0 if position else np.zeros(day.horizon.steps, bool),
-        owed_kwh=_owed_kwh(day),
+        owed_kwh=first_gaps_kwh(problem.stays, owed_kwh(day)),
         imbalance_per_kwh=day.settings.get(Replan).imbalance_per_kwh,
         correction_per_kwh=sell_per_kwh * day.settings.get(Market).corrects_bills,
     )
@@ -85,17 +85,3 @@ def _marginal_asks(bids: dict[str, Any], cell: Any, activation_kw: Floats) -> Fl
         reached_kw = np.where(first > 0, up_to_kw[first - 1], 0) + np.nan_to_num(activation_kw[direction, :, quarter])
         marginal[direction, :, quarter] = asks[np.clip(np.searchsorted(up_to_kw, reached_kw), first, last)]
     return marginal
-
-
-def _owed_kwh(day: Derivation) -> Floats:
-    """[up | down, chain]: how far the calls that the day before may still bring can leave a battery from its plan."""
-    stays = day.problem.stays
-    names = stays.vehicle_id[~stays.follows]
-    if day.horizon.start > day.day_start:
-        return np.zeros((2, len(names)))
-    query = "SELECT name, max(up_kwh), max(down_kwh) FROM result_called_gaps WHERE day = ?::DATE - 1 GROUP BY name"
-    gaps = pd.DataFrame(day.db.execute(query, [day.day]).fetchall(), columns=["name", "up", "down"]).set_index("name")
-    is_there = stays.arrival_h[~stays.follows] <= 0
-    return np.nan_to_num(gaps.reindex(names).to_numpy(float).T) * (
-        is_there | (stays.purpose[~stays.follows] != "session")
-    )

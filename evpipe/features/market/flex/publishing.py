@@ -16,7 +16,7 @@ from evpipe.publish.writing import store_kpis, store_notices
 from evpipe.settings.sections.flex import Flex
 from evpipe.settings.sections.market import Market
 from evpipe.solve.corridor import SIGNS
-from evpipe.store.connection import arrays
+from evpipe.store.connection import arrays, scalar
 from evpipe.store.runs import Run
 from evpipe.text import counted, labelled_lines
 
@@ -46,7 +46,7 @@ def publish_offers(run: Run, day: Derivation, plan: Audited, chosen: Bids, envel
     bids, points = bid_rows(day, chosen), [row for rows in envelope for row in rows]
     run.store("result_flex_envelope", pa.Table.from_pylist(points))
     run.store("result_flex_bids", pa.Table.from_pylist(bids))
-    notices = [*_plan_has_changed(run, day, plan), *_without_history(day, chosen)]
+    notices = [*_plan_has_changed(run, day, plan), *_day_before_is_unproven(day), *_without_history(day, chosen)]
     store_notices(run, notices)
     write_offer_files(run)
     parts: dict[str, list[str]] = {}
@@ -85,6 +85,17 @@ def _plan_has_changed(run: Run, day: Derivation, plan: Audited) -> Iterator[Noti
         command = "replan" if day.position else "run"
         message = "the bids rest on a plan that differs from the published one"
         yield Notice("warning", "flex baseline", f"{message}; publish it with `evpipe {command}` before you bid")
+
+
+def _day_before_is_unproven(day: Derivation) -> Iterator[Notice]:
+    """Only a plan that holds the awards of the day before says how far their calls can move the batteries."""
+    query = """SELECT count(*) FROM awards a
+               WHERE start < $2 AND "end" > (SELECT max(start) FROM plans_in_force WHERE day = $1::DATE - 1)
+                 AND NOT EXISTS (FROM calls c WHERE c.start < a."end" AND a.start < c."end")
+                 AND NOT EXISTS (FROM result_called_gaps WHERE day = $1::DATE - 1)"""
+    if day.horizon.start == day.day_start and scalar(day.db, query, [day.day, day.day_start]):
+        message = "no plan holds the awards of the day before, so the bids do not allow for their calls"
+        yield Notice("warning", "flex awards", f"{message}; run `evpipe replan` on that day, and bid again")
 
 
 def _without_history(day: Derivation, chosen: Bids) -> Iterator[Notice]:
