@@ -19,8 +19,11 @@ WITH sold AS (
            n.imbalance_per_kwh, n.service_per_kwh, n.correction_per_kwh, n.missing_per_kwh, more_kw NOT NULL AS is_metered,
            n.grid_kw + CASE WHEN p."end" IS NULL THEN n.expected_kw ELSE 0 END + coalesce(more_kw, 0)
                - coalesce(d.position_kw, d.grid_kw) AS moved_kw,
-           n.cost - d.cost AS extra_bills,
-           n.wear_cost - d.wear_cost AS wear_cost, (n.gained_kwh - d.gained_kwh) * d.mean_per_kwh AS stored_value,
+           -- A change of plan costs and stores only as far as the meters saw it.
+           CASE WHEN abs(n.grid_kw - d.grid_kw) > 0.001
+                THEN least(greatest(1 + coalesce(more_kw, 0) / (n.grid_kw - d.grid_kw), 0), 1) ELSE 1 END AS seen_share,
+           seen_share * (n.cost - d.cost) AS extra_bills, seen_share * (n.wear_cost - d.wear_cost) AS wear_cost,
+           seen_share * (n.gained_kwh - d.gained_kwh) * d.mean_per_kwh AS stored_value,
            CASE WHEN n.start >= (SELECT min(start) FROM sold WHERE called_kw > 0 AND sold.day = n.day)
               THEN greatest(n.missing_kwh - d.missing_kwh, 0) ELSE 0 END AS missing_kwh
     FROM planned n JOIN plans_in_force p USING (run_id)
@@ -69,7 +72,7 @@ COMMENT ON COLUMN settlement.imbalance_cost IS 'The fee on imbalance_kwh.';
 COMMENT ON COLUMN settlement.imbalance_kwh IS 'Called energy that was missed, and all else that left the position.';
 COMMENT ON COLUMN settlement.capacity_revenue IS 'For standing ready, at the award''s price.';
 COMMENT ON COLUMN settlement.energy_revenue IS 'For delivered energy, at the award''s price; beyond it at [replan] service_per_kwh.';
-COMMENT ON COLUMN settlement.energy_cost IS 'The bills of the plan in force less those of the day-ahead plan.';
+COMMENT ON COLUMN settlement.energy_cost IS 'The bills of the plan in force less those of the day-ahead plan, as far as the meters saw that change.';
 COMMENT ON COLUMN settlement.wear_cost IS 'The same for battery wear.';
 COMMENT ON COLUMN settlement.missing_kwh IS 'What drivers lack beyond the day-ahead plan, from the day''s first call on.';
 COMMENT ON COLUMN settlement.lost_trip_cost IS 'missing_kwh at the price of a shortfall.';

@@ -75,6 +75,21 @@ def test_an_award_is_held_delivered_and_settled_and_a_rivals_binds_nobody(fleet)
     assert fleet.rows("SELECT imbalance_kwh, is_metered FROM settlement WHERE hour(start) = 12") == [(approx(3), True)]
 
 
+def test_energy_that_the_meter_did_not_see_is_not_billed_worn_or_taken_from_the_battery(fleet):
+    set_up(fleet, 0.325)
+    fleet.write("asm_bids", BIDS + f"{hour(12)},ours,up,0.05,0.05,400,")
+    fleet.run()
+    fleet.write("activations", CALLS + f"{hour(12)},up,50")
+    replan_at(fleet, "12:00")
+    readings = f"time,vehicle_id,energy_kwh,export_kwh\n{DAY} 12:00,car,500,0\n{DAY} 13:00,car,500,20"
+    fleet.write("meter_readings", readings)
+    replan_at(fleet, "13:00")
+    # 20 kWh earn 0.40 and 0.10 and wear 0.05, and 30 are missed. Refilling costs 0.20 and the fee of 0.02.
+    assert totals(fleet, "delivered_kwh", "wear_cost", "stored_value", "net") == approx(
+        (20, 1, 0, 20 * 0.45 - 30 * 0.02 - 20 / 0.81 * 0.22), abs=1e-4
+    )
+
+
 def test_an_award_beyond_the_fleet_is_said_with_what_can_be_held(fleet):
     set_up(fleet, 0.5)
     fleet.write("asm_bids", BIDS + f"{hour(19)},ours,up,0.15,0.15,400,")

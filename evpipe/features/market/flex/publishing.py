@@ -90,7 +90,8 @@ def _plan_has_changed(run: Run, day: Derivation, plan: Audited) -> Iterator[Noti
 def _day_before_is_unproven(day: Derivation) -> Iterator[Notice]:
     """Only a plan that holds the awards of the day before says how far their calls can move the batteries."""
     query = """SELECT count(*) FROM awards a
-               WHERE start < $2 AND "end" > (SELECT max(start) FROM plans_in_force WHERE day = $1::DATE - 1)
+               WHERE start < $2 AND "end" > $2 - INTERVAL 1 DAY
+                 AND NOT EXISTS (FROM plans_in_force p WHERE p.day = $1::DATE - 1 AND p.start >= a."end")
                  AND NOT EXISTS (FROM calls c WHERE c.start < a."end" AND a.start < c."end")
                  AND NOT EXISTS (FROM result_called_gaps WHERE day = $1::DATE - 1)"""
     if day.horizon.start == day.day_start and scalar(day.db, query, [day.day, day.day_start]):
