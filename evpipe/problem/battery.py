@@ -93,3 +93,10 @@ def most_discharge_kw(stays: Stays, held_kwh: Floats, hours: Floats | float, row
     """The highest power fed back for so many hours, within the charger's power and the lowest charge."""
     usable_kw = (held_kwh - stays.min_kwh[rows]) * stays.discharge_efficiency[rows] / hours
     return np.clip(usable_kw, 0, stays.discharge_kw[rows])
+
+
+def first_gaps_kwh(stays: Stays, owed_kwh: dict[str, tuple[float, float]] | None) -> Floats:
+    """[up | down, chain]: `Awards.owed_kwh` for these stays. A visitor who has yet to arrive owes nothing."""
+    first, owed_kwh = ~stays.follows, owed_kwh or {}
+    gaps_kwh = np.array([owed_kwh.get(name, (0.0, 0.0)) for name in stays.vehicle_id[first]]).reshape(-1, 2).T
+    return gaps_kwh * ((stays.arrival_h <= 0) | (stays.purpose != "session"))[first]

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from evpipe.problem import Bools, Floats, Ints, Problem, Schedule, Stays
-from evpipe.problem.battery import kept_share, taper_kwh_per_kw
+from evpipe.problem import Bools, Floats, Ints, Problem, Schedule
+from evpipe.problem.battery import first_gaps_kwh, kept_share, taper_kwh_per_kw
 from evpipe.problem.schedule import IDLE_KW
 from evpipe.problem.shared_limits import METER, shared_limits
 from evpipe.solve.fit.batteries import follow
@@ -222,13 +222,6 @@ def lacking_kw(problem: Problem, plan: Schedule) -> Floats:
     moved_kw = np.zeros((2, stays.slot_count)) if plan.called_kw is None else plan.called_kw - plan.power_kw
     given_kw = [sign * np.bincount(stays.slot_step, kw, problem.horizon.steps) for sign, kw in zip(SIGNS, moved_kw)]
     return np.maximum(needed_kw(problem, plan) - given_kw, 0) * (awards.power_kw > 0)
-
-
-def first_gaps_kwh(stays: Stays, owed_kwh: dict[str, tuple[float, float]] | None) -> Floats:
-    """[up | down, chain]. A visitor who has yet to arrive brings no gap along."""
-    first, owed_kwh = ~stays.follows, owed_kwh or {}
-    gaps_kwh = np.array([owed_kwh.get(name, (0.0, 0.0)) for name in stays.vehicle_id[first]]).reshape(-1, 2).T
-    return gaps_kwh * ((stays.arrival_h <= 0) | (stays.purpose != "session"))[first]
 
 
 def lacking_after_earlier_calls_kw(problem: Problem, plan: Schedule) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from pyomo.core import quicksum
 
 from evpipe.problem import Floats, Problem, Terms
-from evpipe.solve.corridor import SIGNS, first_gaps_kwh
+from evpipe.problem.battery import first_gaps_kwh
 from evpipe.solve.exact.objective import fleet_kw, fleet_limit
 from evpipe.solve.exact.sites import Connections, add_sites
 from evpipe.solve.exact.vehicles import Vehicles, add_vehicles
@@ -128,7 +128,7 @@ def _after_earlier_calls(problem: Problem, direction: int) -> Problem:
     stays, awards = problem.stays, problem.terms.awards
     if not (awards and awards.owed_kwh):
         return problem
-    moved_kwh = SIGNS[direction] * first_gaps_kwh(stays, awards.owed_kwh)[direction, stays.chain] * ~stays.follows
+    moved_kwh = (2 * direction - 1) * first_gaps_kwh(stays, awards.owed_kwh)[direction, stays.chain] * ~stays.follows
     limits_kwh = np.minimum(stays.min_kwh, stays.arrival_kwh), np.maximum(stays.max_kwh, stays.arrival_kwh)
     return replace(problem, stays=replace(stays, arrival_kwh=np.clip(stays.arrival_kwh + moved_kwh, *limits_kwh)))
 

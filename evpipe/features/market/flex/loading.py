@@ -13,11 +13,11 @@ from evpipe.features.market.flex.bidding import Bidder
 from evpipe.features.market.flex.outlook import Outlook
 from evpipe.features.market.flex.products import QUARTERS_PER_DAY
 from evpipe.problem import Floats, Problem
+from evpipe.problem.battery import first_gaps_kwh
 from evpipe.resources import sql_text
 from evpipe.settings.sections.closed_loop import Replan
 from evpipe.settings.sections.flex import Flex
 from evpipe.settings.sections.market import Market
-from evpipe.solve.corridor import first_gaps_kwh
 from evpipe.store.connection import Database, arrays, scalar
 
 IS_AREA = """SELECT t.activations = 'area' OR t.activations = 'auto' AND
