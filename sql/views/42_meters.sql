@@ -9,11 +9,11 @@ WITH only_site AS (
            coalesce(s.session_id, r.vehicle_id, r.charger_id, r.session_id, r.site_id, o.site_id) AS name,
            r.time, r.energy_kwh, r.export_kwh, s.arrival, least(v.charge_kw, c.max_kw) AS plug_kw,
            CASE WHEN kind = 'site' THEN coalesce(3 * nullif(t.import_limit_kw, 0), 'inf')
-                ELSE coalesce(2 * greatest(v.charge_kw, c.max_kw), 1000) END AS most_kw
+                ELSE coalesce(2 * greatest(v.charge_kw, c.max_kw), least(3 * nullif(t.import_limit_kw, 0), 1000)) END AS most_kw
     FROM meter_readings r CROSS JOIN only_site o LEFT JOIN sessions s ON s.session_id = r.session_id
     LEFT JOIN fleet_vehicles v ON v.vehicle_id = coalesce(s.vehicle_id, r.vehicle_id)
     LEFT JOIN chargers c ON c.charger_id = coalesce(s.station_id, r.charger_id)
-    LEFT JOIN sites t ON t.site_id = coalesce(r.site_id, o.site_id)
+    LEFT JOIN sites t ON t.site_id = coalesce(r.site_id, s.site_id, o.site_id)
     WHERE r.time >= since AND r.time <= until
 ), with_starts AS (
     SELECT kind, name, time, energy_kwh, export_kwh, most_kw, plug_kw FROM named

@@ -199,3 +199,14 @@ def test_a_load_that_became_known_after_the_day_ahead_plan_counts_once(fleet, co
     readings(fleet, "site_id", "home", *rows)
     command("replan", "--at", f"{DAY}T10:00")
     assert fleet.value(f"SELECT load_kw FROM current_site_power WHERE start = '{DAY} 10:00'") == approx(15)
+
+
+def test_a_short_spike_is_not_tomorrows_usual_load_and_no_plug_draws_many_times_the_connection(fleet):
+    open_session(fleet, 50)
+    fleet.prices(days=2)
+    fleet.run()
+    rows = [f",home,{DAY} {time},{kwh}" for time, kwh in [("06:00", 0), ("06:15", 7.5), ("07:00", 9)]]
+    in_wh = [f"a,,{DAY} 08:00,0", f"a,,{DAY} 11:00,600"]
+    fleet.write("meter_readings", "\n".join(["session_id,site_id,time,energy_kwh", *rows, *in_wh]))
+    assert 'set unit = "Wh"' in fleet.run("2026-06-11").text
+    assert fleet.value("SELECT load_kw FROM site_power WHERE start = '2026-06-11 02:00'") == approx(2)

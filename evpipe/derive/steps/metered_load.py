@@ -16,6 +16,7 @@ STALE_H = 3.0
 HELD_H, HALF_LIFE_H = 1.0, 2.0
 """A difference from the expected load is taken to last this long, and then to fade."""
 NOTICED_KW = 0.1
+NEAR_MINUTES, DAY_MINUTES = 30, 24 * 60
 ANY_READINGS = """SELECT EXISTS (FROM meter_readings WHERE coalesce(session_id, vehicle_id, charger_id) IS NULL
                                  AND time BETWEEN $since AND $until)"""
 # A meter that shows too little may mean chargers that did not deliver. That must not pass for room.
@@ -75,7 +76,10 @@ def _listed_kw(day: Derivation, site_id: str, recent: pd.DataFrame) -> float:
 
 
 def _usual_kw(day: Derivation, rows: pd.DataFrame, times: pd.DatetimeIndex) -> Floats:
-    """For each time, the mean load of the past days at that time of day. Times with none take the nearest."""
+    """For each time, the mean load of the past days at that time of day. Times far from any take the median."""
     means = rows.groupby(60 * rows["start"].dt.hour + rows["start"].dt.minute)["load_kw"].mean()
     local = times.tz_convert(day.workspace.zone)
-    return np.interp(60 * local.hour + local.minute, means.index, means.to_numpy(), period=24 * 60)
+    minute, known = np.asarray(60 * local.hour + local.minute), means.index.to_numpy()
+    apart = np.abs((minute[:, None] - known + DAY_MINUTES // 2) % DAY_MINUTES - DAY_MINUTES // 2).min(axis=1)
+    near_kw = np.interp(minute, known, means.to_numpy(), period=DAY_MINUTES)
+    return np.where(apart <= NEAR_MINUTES, near_kw, means.median())
