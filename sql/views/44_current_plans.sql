@@ -28,7 +28,7 @@ CREATE OR REPLACE VIEW current_due_times AS
 WITH parts AS (
     -- Each plan counts the late hours from its own start, and they hold until the next plan takes over.
     SELECT d.*, started_at, ready <= p."end" AS is_ready_by_then, least(late_hours, CASE WHEN p."end" NOT NULL THEN
-               greatest(epoch(p."end") - epoch(greatest(due, p.start, d.day::TIMESTAMPTZ)), 0) / 3600
+               greatest(epoch(p."end") - epoch(greatest(due, p.start, d.day::TIMESTAMP::TIMESTAMPTZ)), 0) / 3600
            END) AS hours
     FROM result_due_times d JOIN plans_in_force p USING (run_id) JOIN run_log USING (run_id)
 )
