@@ -38,10 +38,9 @@ WITH legs AS (
     SELECT vehicle_id, place, trip_kwh - used_kwh + max(used_kwh) OVER (
         PARTITION BY vehicle_id ORDER BY place DESC
     ) AS ahead_kwh FROM (
-        SELECT vehicle_id, place, trip_kwh, sum(trip_kwh - if(on_street, 0, coalesce(later_kw, charge_kw)) * charge_efficiency * $step_seconds / 3600 * greatest(0,
-            floor((epoch(leaves) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
-            - ceil((epoch(arrival) - epoch($end::TIMESTAMPTZ)) / $step_seconds)
-        )) OVER (PARTITION BY vehicle_id ORDER BY place) AS used_kwh
+        SELECT vehicle_id, place, trip_kwh, sum(trip_kwh - if(on_street, 0, coalesce(later_kw, charge_kw))
+            * charge_efficiency * (epoch(leaves) - epoch(arrival)) / 3600
+        ) OVER (PARTITION BY vehicle_id ORDER BY place) AS used_kwh
         FROM gaps JOIN day_vehicles USING (vehicle_id) WHERE trip_id NOT NULL AND start >= $start
     )
 ), within AS (

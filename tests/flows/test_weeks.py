@@ -66,7 +66,7 @@ class Operator:
 
     def life(self, hours):
         powers_kw = self.powers_kw()
-        return weeks.live(self.week, lambda name, hour, _: powers_kw.get((name, hour), 0), hours)
+        return weeks.live(self.week, lambda name, hour, *_: powers_kw.get((name, hour), 0), hours)
 
 
 def differences(one, other, tolerance=1e-4):
@@ -93,7 +93,7 @@ def test_energy_is_conserved_across_every_midnight_and_replan(worked):
     life = worked.life(end)
     sizes_kwh = {name: car["battery_kwh"] for name, car in week.cars.items()} | {"store": weeks.BATTERY["battery_kwh"]}
     said = {key: soc * sizes_kwh[key[0]] for key, soc in worked.published("soc").items() if key[0] in sizes_kwh}
-    true = {(name, hour): life.held_kwh[name, hour + 1] + week.losses.get((name, hour + 1), 0) for name, hour in said}
+    true = {key: life.charged_kwh[key] for key in said}
     assert len(said) > 100 and differences(said, true, 0.02) == {}
     gone = [session for session in week.sessions if session.end <= end]
     assert [life.held_kwh[session.name, end] for session in gone] == pytest.approx([s.kwh for s in gone], abs=0.02)

@@ -164,12 +164,17 @@ class Life:
 
     held_kwh: dict = field(default_factory=dict)
     """By name and hour, at that hour's start. A session counts what its plug has given."""
+    charged_kwh: dict = field(default_factory=dict)
+    """The same after that hour's charging, and before a trip that begins within it."""
     grid_kw: list = field(default_factory=list)
     wear: float = 0
 
 
 def live(week, power_kw, hours):
-    """Hour by hour, with `power_kw(name, hour, held_kwh)`. What a trip lacks is bought on the road."""
+    """Hour by hour, with the mean `power_kw(name, hour, held_kwh, share)` for the share that it is plugged in.
+
+    What a trip lacks is bought on the road.
+    """
     life = Life()
     held = {name: car["soc_start"] * car["battery_kwh"] for name, car in week.cars.items()}
     held |= {session.name: 0 for session in week.sessions} | {"store": BATTERY["battery_kwh"] / 2}
@@ -183,19 +188,23 @@ def live(week, power_kw, hours):
         kw = {}
         for name, car in week.cars.items():
             away = [trip for trip in trips if trip.car == name and trip.start < hour + 1 and trip.end > hour]
-            for trip in away:
-                if trip.start >= hour or hour == 0:
-                    held[name] = max(held[name] - trip.kwh, SOC_MIN * car["battery_kwh"])
-            if not away:
+            share = 1 - sum(min(trip.end, hour + 1) - max(trip.start, hour) for trip in away)
+            for trip in (trip for trip in away if trip.start == hour or trip.start < hour == 0):
+                held[name] = max(held[name] - trip.kwh, SOC_MIN * car["battery_kwh"])
+            if share:
                 held[name] *= (1 - car["self_discharge_per_day"]) ** (1 / 24)
-                kw[name] = power_kw(name, hour, held[name])
+                kw[name] = power_kw(name, hour, held[name], share)
                 held[name] += kw[name] * (car["charge_efficiency"] if kw[name] > 0 else 1 / car["discharge_efficiency"])
+            life.charged_kwh[name, hour] = held[name]
+            for trip in (trip for trip in away if trip.start > hour):
+                held[name] = max(held[name] - trip.kwh, SOC_MIN * car["battery_kwh"])
         for session in week.sessions:
-            if session.start <= hour and hour + 1 <= session.end:
-                kw[session.name] = power_kw(session.name, hour, held[session.name])
+            if (share := min(session.end, hour + 1) - max(session.start, hour)) > 0:
+                kw[session.name] = power_kw(session.name, hour, held[session.name], share)
                 held[session.name] += kw[session.name]
-        kw["store"] = power_kw("store", hour, held["store"])
+        kw["store"] = power_kw("store", hour, held["store"], 1)
         held["store"] += kw["store"] * (BATTERY_EFFICIENCY if kw["store"] > 0 else 1 / BATTERY_EFFICIENCY)
+        life.charged_kwh["store", hour] = held["store"]
         life.wear += max(-kw["store"], 0) * BATTERY["wear_per_kwh"]
         life.grid_kw.append(sum(kw.values()))
 
@@ -204,18 +213,18 @@ def on_arrival(week):
     """Tops up at once to the usual charge, or to what the trips that are known need if that is more."""
     wanted = {session.name: session.kwh for session in week.sessions}
 
-    def power_kw(name, hour, held_kwh):
+    def power_kw(name, hour, held_kwh, share):
         if name not in week.cars:
-            return min(SESSION_KW, wanted.get(name, held_kwh) - held_kwh)
+            return min(SESSION_KW * share, wanted.get(name, held_kwh) - held_kwh)
         car = week.cars[name]
         gain_kw, least_kwh = car["charge_kw"] * car["charge_efficiency"], SOC_MIN * car["battery_kwh"]
         trips = [t for t in week.trips if t.car == name and t.start > hour and t.booked <= hour < t.cancelled]
         need_kwh, leaves = 0, math.inf
         for trip in reversed(trips):
-            lacking_kwh = need_kwh - gain_kw * (math.floor(leaves) - math.ceil(trip.end)) if need_kwh else 0
+            lacking_kwh = need_kwh - gain_kw * (leaves - trip.end) if need_kwh else 0
             need_kwh, leaves = min(max(least_kwh, lacking_kwh) + trip.kwh, car["battery_kwh"]), trip.start
         target_kwh = max(need_kwh, car["soc_start"] * car["battery_kwh"])
-        return min(max(target_kwh - held_kwh, 0), gain_kw) / car["charge_efficiency"]
+        return min(max(target_kwh - held_kwh, 0), gain_kw * share) / car["charge_efficiency"]
 
     return power_kw
 
