@@ -19,6 +19,8 @@ from evpipe_flows.pipelines.replan import replan
 from evpipe_flows.runner import Runner
 from tests.support import Fleet
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 HEADER = "vehicle_id,days,start,end,distance_km,first_day,last_day\n"
 NIGHT_TARIFF = """
 [tariffs.default]

@@ -1,8 +1,11 @@
 """Each part of the fleet model, against a hand calculation."""
 
+import pytest
 from pytest import approx
 
 from tests.support import DAY
+
+pytestmark = pytest.mark.usefixtures("no_report")
 
 
 def test_equal_prices_charge_early_and_in_one_piece(fleet):

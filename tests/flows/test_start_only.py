@@ -11,6 +11,8 @@ from tests.features.closed_loop.test_backtest import backtest, book
 from tests.features.closed_loop.test_replan import kwh_by_hour, replan_at
 from tests.support import DAY
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 NEXT_DAY = "2026-06-11"
 START_ONLY = "[charging]\nstart_only = true\n"
 

@@ -7,6 +7,8 @@ import pytest
 from evpipe.forecast.reserve import covered_km
 from tests.support import DAY
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 
 def history(fleet, days=40, lead_hours=1, more=()):
     """A trip of 150 km from 10:00 to 12:00 on each day before."""

@@ -9,6 +9,8 @@ from tests.ingest.reading import warnings
 from tests.ingest.test_suggestions import KW, PRICES, SESSIONS, stays, table
 from tests.support import DAY
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 OURS = "arrival,departure,energy_kwh"
 HOURLY = pd.date_range("2026-06-10", periods=72, freq="h")
 SWAPPED = f"{OURS}\n2026-10-06 22:00,2026-11-06 06:00,20\n2026-06-13 09:00,2026-06-13 11:00,9"

@@ -14,6 +14,8 @@ from evpipe.ingest.source import Source
 from evpipe.settings.sections.inputs import Reading
 from tests.ingest.reading import clock, energy_kwh, utc, warnings
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 TEN_S = 1781085600
 """2026-06-10 10:00 UTC."""
 HOURS = ((10, 1200.5), (11, -3.0))

@@ -8,6 +8,8 @@ from evpipe import InputError
 from evpipe_flows.pipelines.replan import replan
 from tests.features.buses.feeds import STEADY, RunnerWithoutReport, lon, network_of
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 NIGHT = dict.fromkeys(range(6), 0.1)
 NO_MARGINS = "leave_soc = 0\nenergy_margin = 0\n"
 ROSTER = "SELECT DISTINCT day(day), block_id, vehicle_id FROM bus_roster ORDER BY ALL"

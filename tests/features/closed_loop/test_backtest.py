@@ -8,6 +8,7 @@ import pytest
 
 from evpipe.features.closed_loop.backtest.loading import read_world
 from evpipe.features.closed_loop.backtest.loop import Trial, run_trial
+from evpipe.features.closed_loop.backtest.settlement import trials_of
 from evpipe.features.closed_loop.backtest.world import without_lookahead
 from evpipe.ingest.loading import ingest
 from evpipe.ingest.schema import input_tables
@@ -27,8 +28,17 @@ def book(fleet, *rows):
     fleet.write("bookings", "\n".join(["vehicle_id,start,end,distance_km,booked_at", *rows]))
 
 
-def backtest(fleet, columns, last=DAY):
-    assert main(["backtest", "-w", str(fleet.root), "--from", DAY, "--to", last, "--no-prefect"]) == 0
+def backtest(fleet, columns, last=DAY, first=DAY, only=None):
+    """With `only`, it replays just those policies beside charging on arrival, and writes no page."""
+
+    def chosen(*arguments):
+        return [trial for trial in trials_of(*arguments) if trial.policy in ("on arrival", *only)]
+
+    with pytest.MonkeyPatch.context() as patch:
+        if only is not None:
+            patch.setattr("evpipe_flows.pipelines.backtest.trials_of", chosen)
+            patch.setattr("evpipe_flows.pipelines.backtest.write_report", lambda *_: None)
+        assert main(["backtest", "-w", str(fleet.root), "--from", first, "--to", last, "--no-prefect"]) == 0
     return {policy: tuple(rest) for policy, *rest in fleet.rows(f"SELECT policy, {columns} FROM backtest")}
 
 
@@ -76,7 +86,7 @@ def test_only_replanning_serves_a_booking_made_on_the_day(fleet):
 def test_an_activation_is_paid_where_it_is_followed(fleet):
     fleet.settings(EXACT)
     fleet.write("activations", f"start,end,direction,power_kw\n{DAY} 13:00,{DAY} 14:00,down,6")
-    rows = backtest(fleet, "service_kwh, service_revenue, imbalance_kwh")
+    rows = backtest(fleet, "service_kwh, service_revenue, imbalance_kwh", only=["replanning", "day-ahead only"])
     assert (rows["replanning"], rows["day-ahead only"]) == ((6, 0.6, 0), (0, 0, 0))
 
 
@@ -137,17 +147,17 @@ def test_bad_requests(fleet, capsys, arguments, message):
 
 def test_replanning_strands_nobody_on_a_real_day(case):
     fleet = case("regensburg")
-    assert main(["backtest", "-w", str(fleet.root), "--no-prefect", "--from", "2025-02-25", "--to", "2025-02-25"]) == 0
-    rows = {policy: rest for policy, *rest in fleet.rows("SELECT policy, short_trips, plans FROM backtest")}
-    assert rows["replanning"][0] <= rows["until full"][0] and rows["replanning"][1] > 5
+    rows = backtest(fleet, "short_trips, plans", "2025-02-25", "2025-02-25", only=["replanning"])
+    assert rows["replanning"][0] <= rows["on arrival"][0] and rows["replanning"][1] > 5
 
 
 def test_days_beyond_the_data_get_a_warning(fleet, capsys):
     book(fleet, "car,2026-06-01 10:00,2026-06-01 12:00,50,")
-    backtest(fleet, "saving")
+    backtest(fleet, "saving", only=[])
     assert "no trip or session" in capsys.readouterr().out
 
 
+@pytest.mark.usefixtures("no_report")
 def test_its_decisions_are_those_of_run_and_replan(fleet):
     fleet.settings(
         KNOWN + "[reserve]\nservice_level = 0\n[tariffs.default]\ndemand_charge_per_kw = 0.01", lookahead_hours=12
@@ -186,11 +196,12 @@ def test_its_decisions_are_those_of_run_and_replan(fleet):
     assert replayed == pytest.approx(published, abs=1e-4) and sum(published) / 4 > 60
 
 
+@pytest.mark.usefixtures("no_report")
 def test_charging_on_arrival_is_that_of_run(fleet):
     fleet.settings(KNOWN, lookahead_hours=12)
     fleet.prices({3: 0.1, 18: 0.5}, days=3)
     book(fleet, *(f"car,{day} 07:00,{day} 18:00,{km},2026-06-01 08:00" for day, km in ((DAY, 150), (NEXT_DAY, 60))))
-    bill = backtest(fleet, "energy_bill", NEXT_DAY)["on arrival"][0]
+    bill = backtest(fleet, "energy_bill", NEXT_DAY, only=[])["on arrival"][0]
     for day in DAY, NEXT_DAY:
         fleet.run(day)
     # 10 kWh at midnight, 12 or 20 after the first trip, and the rest of the usual 25 after the second.
@@ -209,7 +220,7 @@ def test_after_published_days_charging_on_arrival_goes_on_with_its_own_charge_an
     if has_reading:
         soc = fleet.value("SELECT arg_max(soc, start) FROM schedule WHERE vehicle_id = 'car'")
         fleet.write("telemetry", f"vehicle_id,time,soc\ncar,{DAY} 00:00,{soc}")
-    found = backtest(fleet, "delivered_kwh, energy_bill, demand_charge")
+    found = backtest(fleet, "delivered_kwh, energy_bill, demand_charge", only=[])
     assert found["on arrival"] == pytest.approx((10, 10 * 0.3, 0))
 
 
@@ -240,7 +251,7 @@ def test_a_booking_that_comes_to_nothing_is_charged_for_until_that_is_known(flee
     fleet.prices({5: 0.1, 6: 0.1, 7: 0.2, 8: 0.2})
     header = "vehicle_id,start,end,distance_km,booked_at,status,cancelled_at"
     fleet.write("bookings", f"{header}\ncar,{DAY} 10:00,{DAY} 16:00,200,2026-06-01 08:00,{ending}")
-    rows = backtest(fleet, "delivered_kwh")
+    rows = backtest(fleet, "delivered_kwh", only=["day-ahead only", "replanning", "perfect foresight"])
     assert rows["day-ahead only"] == (0 if replanned_kwh is None else 35,)
     assert (rows["replanning"], rows["perfect foresight"]) == ((replanned_kwh or 0,), (0,))
 
@@ -248,7 +259,7 @@ def test_a_booking_that_comes_to_nothing_is_charged_for_until_that_is_known(flee
 def test_no_driver_is_starved_for_the_months_peak_and_a_fixed_tariff_has_no_imbalance(fleet):
     fleet.settings("[tariffs.default]\nbuy_per_kwh = 0.1\ndemand_charge_per_kw = 20")
     fleet.write("sessions", f"vehicle_id,arrival,departure,energy_kwh\ncar,{DAY} 08:00,{DAY} 10:00,12")
-    rows = backtest(fleet, "delivered_kwh, peak_kw, demand_charge, imbalance_cost, saving")
+    rows = backtest(fleet, "delivered_kwh, peak_kw, demand_charge, imbalance_cost, saving", only=["replanning"])
     assert rows["on arrival"] == (12, 10, 200, 0, 0)
     assert rows["replanning"] == pytest.approx((12, 6, 120, 0, 80), abs=1e-3)
 
@@ -258,7 +269,7 @@ def test_the_event_method_gives_way_where_a_position_has_a_price(fleet, capsys):
     fleet.write("sessions", f"vehicle_id,arrival,departure,energy_kwh\ncar,{DAY} 08:00,{DAY} 17:00,15")
     fleet.run()
     assert main(["replan", "-w", str(fleet.root), "--at", f"{DAY}T07:00", "--no-prefect"]) == 0
-    assert backtest(fleet, "energy_bill")["replanning"] == pytest.approx((15 * 0.3,), abs=0.01)
+    assert backtest(fleet, "energy_bill", only=["replanning"])["replanning"] == pytest.approx((15 * 0.3,), abs=0.01)
     assert capsys.readouterr().out.count("`auto` is used") == 2
 
 
@@ -268,6 +279,6 @@ def test_hindsight_ends_with_the_reserve_that_charging_on_arrival_keeps(fleet):
     fleet.prices({3: 0.1}, days=2, sell=0)
     days = pd.date_range(end="2026-06-08", periods=30).date
     book(fleet, *(f"car,{day} 10:00,{day} 12:00,100,{day} 09:55" for day in days))
-    rows = backtest(fleet, "delivered_kwh, energy_adjustment")
+    rows = backtest(fleet, "delivered_kwh, energy_adjustment", only=["hindsight"])
     assert rows["on arrival"][0] > 0
     assert rows["hindsight"] == pytest.approx(rows["on arrival"])

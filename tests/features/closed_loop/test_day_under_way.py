@@ -7,6 +7,8 @@ import pytest
 from tests.features.closed_loop.test_replan import kwh_by_hour, replan_at
 from tests.support import DAY
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 
 @pytest.fixture
 def run_at(fleet, monkeypatch):

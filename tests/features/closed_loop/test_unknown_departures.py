@@ -13,6 +13,8 @@ from evpipe_flows.pipelines.stages import BACKTEST_STEPS, REPLAYED
 from evpipe_flows.runner import Runner
 from tests.support import DAY, Fleet
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 SETTINGS = """step_minutes = 60
 [backtest]
 departures_known = false

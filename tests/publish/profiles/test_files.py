@@ -11,6 +11,8 @@ from evpipe import EvpipeError
 from evpipe.publish.profiles import validate
 from tests.support import DAY
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 SPREAD = {3: 0.05, 4: 0.06, 18: 0.9}
 
 
