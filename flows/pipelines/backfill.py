@@ -77,6 +77,7 @@ def _text(workspace: Workspace, planned: list[DaySummary], kept: list[date]) -> 
         lines.append("Each day's report, and the notices view, have the warnings in full")
     if planned:
         lines.append(f"The saving over these days is {round(sum(savings), 2) + 0:,.2f} {currency}")
+        lines.append("  Beside the energy bills, a saving counts demand charges and what stays in the batteries")
     lines.append(f"Planned {counted(len(planned), 'day')}; the files are in {workspace.root / 'out'}")
     if kept:
         lines.append(f"Kept {counted(len(kept), 'day')} that had a plan; --force plans them again with today's inputs")

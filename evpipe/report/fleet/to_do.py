@@ -24,6 +24,7 @@ RISKS = """SELECT day, vehicle_id, site_id, departure, missing_kwh, cause, coale
              -- The look-ahead speaks for a day that has no plan of its own yet.
              AND (leaves_in_day OR day + 1 NOT IN (SELECT day FROM latest_plans))
            ORDER BY departure, missing_kwh DESC, vehicle_id"""
+GUESSES = "SELECT count(guessed) FROM current_stays WHERE day = $planned"
 
 
 def build(report: Report, days: pd.DataFrame, folders: list[str], now: datetime, alerts: Sequence[Task]) -> Section:
@@ -43,7 +44,8 @@ def build(report: Report, days: pd.DataFrame, folders: list[str], now: datetime,
         tiles = []
         for _, day in shown.iterrows():
             notices = in_force.notices(replace(report, day=day["day"].date()))
-            tiles.append(_readiness(day, now, in_force.doubt(notices)))
+            is_guessed = bool(report.frame(GUESSES, planned=day["day"].date()).iloc[0, 0])
+            tiles.append(_readiness(day, now, in_force.doubt(notices), is_guessed))
             warnings += [(text, day["day"]) for text in notices.loc[notices["level"] == "warning", "message"]]
         blocks.append(Tiles(tiles))
     tasks += [
@@ -67,7 +69,7 @@ def build(report: Report, days: pd.DataFrame, folders: list[str], now: datetime,
     return Section("To do now", blocks if tasks or notes else [*blocks, Text("Nothing needs doing.")])
 
 
-def _readiness(day: pd.Series, now: datetime, doubt: str) -> Tile:
+def _readiness(day: pd.Series, now: datetime, doubt: str, is_guessed: bool) -> Tile:
     name = {0: "Today", 1: "Tomorrow"}.get((day["day"].date() - now.date()).days, f"{day['day']:%a %Y-%m-%d}")
     planned = f"planned on {day['planned_at']:%a at %H:%M}"
     if day["vehicles_at_risk"]:
@@ -77,6 +79,8 @@ def _readiness(day: pd.Series, now: datetime, doubt: str) -> Tile:
         return Tile(name, "Not known", f"whether all are ready, since {doubt}", "bad")
     if not day["departures"]:
         return Tile(name, "No departures", planned)
+    if is_guessed:
+        return Tile(name, "Likely ready", f"if the guesses for open sessions hold; {planned}")
     return Tile(name, "All ready", f"{counted(int(day['departures']), 'departure')}; {planned}", "good")
 
 

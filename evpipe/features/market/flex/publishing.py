@@ -58,7 +58,9 @@ def publish_offers(run: Run, day: Derivation, plan: Audited, chosen: Bids, envel
         lines = parts[direction.capitalize()] = ["no bid reaches min_bid_kw at a price that the market pays"]
         if own:
             lines[0] = f"{counted(len(own), 'bid')} for {kwh:,.0f} kWh, "
-            lines[0] += f"at {min(prices):,.0f} to {max(prices):,.0f} {currency}/MWh"
+            lines[0] += (
+                f"at {' to '.join(dict.fromkeys(f'{p:,.0f}' for p in (min(prices), max(prices))))} {currency}/MWh"
+            )
         if points:
             most_kw = max(row["power_kw"] for row in points if row["direction"] == direction)
             store_kpis(run, [(f"flex_{direction}_max", round(most_kw, 4), None, "kW")])
