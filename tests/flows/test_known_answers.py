@@ -38,6 +38,7 @@ def test_regensburg_counts_match_and_every_day_publishes(case, request):
     assert fleet.value("SELECT count(DISTINCT vehicle_id) FROM bookings") == 17
     prices = "SELECT count(*), epoch(min(start)), round(1000 * avg(buy_per_kwh), 4) FROM prices"
     assert fleet.rows(prices) == [(19056, 1672527600, 89.4715)]
-    while_driving = """SELECT count(*) FROM schedule s JOIN bookings b USING (vehicle_id)
-                       WHERE s.start < b.drive_end AND s.start + INTERVAL 15 MINUTE > b.drive_start"""
+    while_driving = """SELECT count(*) FROM result_schedule s JOIN bookings b USING (vehicle_id)
+                       WHERE coalesce(s.plugged_from, s.start) < b.drive_end
+                         AND coalesce(s.plugged_until, s.start + INTERVAL 15 MINUTE) > b.drive_start"""
     assert fleet.value(while_driving) == 0

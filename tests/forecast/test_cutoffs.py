@@ -15,9 +15,10 @@ from evpipe.forecast.model import REFIT_DAYS, Question, forecast
 from evpipe.forecast.reserve import learn_habits
 from evpipe.forecast.sources import read_events, read_series
 from evpipe.ingest.loading import ingest
+from evpipe.ingest.only_site import find_only_site
 from evpipe.ingest.schema import input_tables
 from evpipe.problem import Horizon
-from evpipe.store.connection import connect, run_script
+from evpipe.store.connection import connect
 from evpipe.store.runs import open_run
 from evpipe.workspace import Workspace
 
@@ -64,7 +65,7 @@ def ingested(fleet):
         workspace = Workspace.open(fleet.root)
         with open_run(workspace, input_tables(), "forecast") as run:
             ingest(run.db, workspace)
-            run_script(run.db, "derive/only_site.sql", {})
+            find_only_site(run.db)
             return reader(run.db, workspace)
 
     return read
