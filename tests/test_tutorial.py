@@ -22,7 +22,8 @@ def follow(page, folder):
 def test_the_tutorial(tmp_path):
     follow("tutorial.md", tmp_path)
     vans = Fleet(tmp_path / "vans")
-    assert vans.rows("SELECT cost, baseline_cost FROM daily WHERE day = '2026-06-09'") == [approx((18, 30), abs=0.005)]
+    assert vans.rows("SELECT cost, baseline_cost FROM daily WHERE day = '2026-06-10'") == [approx((18, 30), abs=0.005)]
+    assert vans.value("SELECT sum(cost) FROM daily WHERE day < '2026-06-10'") == approx(36, abs=0.005)
     assert vans.value("SELECT max(l1_a) FROM circuit_load") == approx(20, abs=0.01)
     assert vans.rows("SELECT DISTINCT vehicle_id FROM current_shortfalls WHERE purpose = 'trip'") == [("van-1",)]
     assert (vans.root / "out/index.html").exists() and (vans.root / "out/2026-06-11/ocpp/index.csv").exists()
